@@ -1,0 +1,12 @@
+// A page opened from disk may not fetch the search index, but it may load it as a script.
+// tools/docs.py writes search.json.js for that.
+if (location.protocol === "file:") {
+  window.fetch = (url) =>
+    new Promise((resolve, reject) => {
+      const script = document.createElement("script");
+      script.src = url + ".js";
+      script.onload = () => resolve({ json: () => window.searchIndex });
+      script.onerror = reject;
+      document.head.append(script);
+    });
+}

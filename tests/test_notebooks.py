@@ -1,0 +1,96 @@
+"""The notebooks run, and everything generated from them is current."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from notebooks import ROOT, code_of, directives, module_of, notebooks
+from readme import readme
+
+every_notebook = pytest.mark.parametrize(
+    "path", notebooks(), ids=lambda path: path.relative_to(ROOT / "nbs").as_posix()
+)
+# The reading order, in which the API comes last, since it gathers from all the others.
+LIBRARY = [*(p for p in notebooks() if p.parent.name[0].isdigit()), ROOT / "nbs/api.ipynb"]
+
+
+def python(code, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@every_notebook
+def test_notebook_runs(path):
+    if "# needs GGEW_DATA" in path.read_text("utf-8") and not os.environ.get("GGEW_DATA"):
+        pytest.skip("GGEW_DATA is not set")
+    command = [Path(sys.executable).with_name("nbdev-test"), path]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert "Success." in done.stdout, done.stdout + done.stderr  # it exits 0 on no match
+
+
+@every_notebook
+def test_stored_outputs_hold_no_error_and_no_local_path(path):
+    for cell in nbformat.read(path, 4).cells:
+        for output in cell.get("outputs", []):
+            assert output.output_type != "error"
+            text = output.get("text") or output.data.get("text/plain", "")
+            assert not any(
+                local in text for local in ("site-packages", "/tmp/", f"{ROOT}/")
+            )
+
+
+def modules(root):
+    files = (path for path in (root / "ggew").rglob("*.py") if path.name != "_modidx.py")
+    sources = {path.relative_to(root).as_posix(): path.read_text("utf-8") for path in files}
+    return {name: source for name, source in sources.items() if source}
+
+
+def test_package_is_the_export_of_the_notebooks(tmp_path):
+    shutil.copytree(ROOT / "nbs", tmp_path / "nbs")
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    names = [str(path.relative_to(ROOT)) for path in notebooks()]
+    python(f"import nbdev.export as e\nfor n in {names}: e.nb_export(n)", cwd=tmp_path)
+    exported, committed = modules(tmp_path), modules(ROOT)
+    assert exported.keys() == committed.keys()
+    stale = [name for name in exported if exported[name] != committed[name]]
+    assert not stale, "Run `python tools/nb.py run NOTEBOOK` for each of these."
+
+
+def imports(nb, known):
+    """The modules among `known` that a notebook's exported code imports from."""
+    exported = (c for c in nb.cells if directives(c).keys() & {"export", "exporti"})
+    for node in ast.walk(ast.parse("\n".join(map(code_of, exported)))):
+        if isinstance(node, ast.Import):
+            yield from known & {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "A notebook imports by the module's whole path."
+            submodules = known & {f"{node.module}.{alias.name}" for alias in node.names}
+            yield from submodules or known & {node.module}
+
+
+def test_imports_run_one_way_in_reading_order():
+    library = [nbformat.read(path, 4) for path in LIBRARY]
+    order = [module_of(nb) for nb in library]
+    for i, nb in enumerate(library):
+        later = set(imports(nb, set(order))) - set(order[:i])
+        assert not later, f"{LIBRARY[i].name} imports what the reader has not met: {later}"
+
+
+def test_readme_is_the_index_notebook():
+    for name, content in readme().items():
+        assert (ROOT / name).read_bytes() == content, "Run `python tools/readme.py`."
+
+
+def test_import_is_light():
+    loaded = python("import sys, ggew; ggew.combine; print(*sys.modules)").split()
+    heavy = {"matplotlib", "scipy.stats", "dask", "distributed", "polars", "openpyxl"}
+    heavy |= {"defusedxml", "rdata", "libarchive", "river", "nbdev", "fastcore", "IPython"}
+    assert not heavy & set(loaded)

@@ -1,0 +1,162 @@
+"""Build the website from nbs/ and _quarto.yml: `python tools/docs.py [FOLDER]`.
+
+Pages show the outputs that the notebooks have stored. Only `show_doc` is run afresh.
+smalldocs renders them, so Quarto is not needed.
+"""
+
+import ast
+import base64
+import io
+import re
+import shutil
+import sys
+import tempfile
+from html import escape
+from pathlib import Path
+
+import nbformat
+import smalldocs.layout
+import yaml
+from execnb.shell import CaptureShell
+from nbformat.v4 import new_markdown_cell, new_output, new_raw_cell
+from notebooks import ROOT, alt_text, code_of, directives, module_of, notebooks, title_of
+from PIL import Image
+from smalldocs.site import build
+
+NODE_MODULES = ROOT / "node_modules"
+SOURCE_LINK = re.compile(r"\[source\]\([^)]*\)\{[^}]*\}")  # dead without a repository URL
+
+
+def is_reference(cell) -> bool:
+    return cell.cell_type == "code" and code_of(cell).startswith("show_doc(")
+
+
+def only_imports(code: str) -> bool:
+    return all(isinstance(n, ast.Import | ast.ImportFrom) for n in ast.parse(code).body)
+
+
+def refresh_reference(nb) -> None:
+    """Run the `show_doc` cells and the imports that they need, so that none is stale."""
+    shell = CaptureShell()
+    for cell in nb.cells:
+        if cell.cell_type != "code":
+            continue
+        if (
+            is_reference(cell)
+            or "export" in directives(cell)
+            or only_imports(code_of(cell))
+        ):
+            outputs = shell.run(code_of(cell))
+            if shell.exc:
+                raise shell.exc
+        if is_reference(cell):
+            texts = ("".join(output["data"]["text/markdown"]) for output in outputs)
+            cell.outputs = [
+                new_output("display_data", {"text/markdown": SOURCE_LINK.sub("", text)})
+                for text in texts
+            ]
+
+
+def picture(png: str, alt: str) -> str:
+    """A plot at 110 pixels to the inch, so that its text has one size on every page."""
+    image = Image.open(io.BytesIO(base64.b64decode(png)))
+    width = round(110 * image.width / image.info.get("dpi", [110])[0])
+    return f'<img src="data:image/png;base64,{png}" width="{width}" alt="{escape(alt)}">'
+
+
+def shown(cell, module: str | None) -> list:
+    """The cells that stand for `cell` on its page."""
+    marks = directives(cell)
+    if marks.keys() & {"hide", "default_exp"}:
+        return []
+    if is_reference(cell):
+        return [new_markdown_cell(output.data["text/markdown"]) for output in cell.outputs]
+    if cell.cell_type == "code" and marks.keys() & {"export", "exporti"}:
+        cell.source = code_of(cell)
+        if only_imports(cell.source):
+            cell.source = f"#| code-fold: true\n#| code-summary: Imports\n{cell.source}"
+            return [cell]
+        opening = new_markdown_cell(f':::: {{.exported data-module="{module}"}}')
+        return [opening, cell, new_markdown_cell("::::")]
+    for data in (output.get("data", {}) for output in cell.get("outputs", [])):
+        if "image/png" in data:
+            data["text/html"] = picture(data.pop("image/png"), alt_text(cell))
+    return [cell]
+
+
+def page(path: Path):
+    """A notebook as Quarto expects one: with front matter, and no nbdev directive."""
+    nb = nbformat.read(path, 4)
+    if any(map(is_reference, nb.cells)):
+        refresh_reference(nb)
+    module = module_of(nb)
+    front, nb.cells[0].source = title_of(nb)
+    body = [part for cell in nb.cells for part in shown(cell, module)]
+    for cell in body:  # on the site, CONTRIBUTING.md stands beside the home page
+        cell.source = cell.source.replace("../CONTRIBUTING.md", "CONTRIBUTING.md")
+    nb.cells = [new_raw_cell(f"---\n{yaml.safe_dump(front)}---"), *body]
+    return nb
+
+
+def stage(folder: Path) -> None:
+    """Lay out a Quarto project in `folder`, with what nbs/ holds at its top."""
+    shutil.copytree(ROOT / "nbs", folder, ignore=shutil.ignore_patterns(".*", "*.ipynb"))
+    shutil.copytree(ROOT / "site", folder / "site")
+    for path in notebooks():
+        nbformat.write(page(path), folder / path.relative_to(ROOT / "nbs"))
+
+    contributing = (ROOT / "CONTRIBUTING.md").read_text("utf-8").replace("](nbs/", "](")
+    contributing = re.sub(r"\A# (.*)", r"---\ntitle: \1\n---", contributing)
+    (folder / "CONTRIBUTING.md").write_text(contributing, "utf-8")
+    config = (ROOT / "_quarto.yml").read_text("utf-8").replace("nbs/", "")
+    (folder / "_quarto.yml").write_text(config, "utf-8")
+
+
+def make_self_contained(site: Path) -> None:
+    """Copy in KaTeX and the fonts, and let search work on pages opened from disk."""
+    katex = site / "site_libs/katex"
+    (katex / "contrib").mkdir(parents=True)
+    for name in ("katex.min.css", "katex.min.js", "contrib/auto-render.min.js"):
+        shutil.copy(NODE_MODULES / "katex/dist" / name, katex / name)
+    shutil.copy(NODE_MODULES / "katex/LICENSE", katex)
+    old_formats = shutil.ignore_patterns("*.ttf", "*.woff")
+    shutil.copytree(NODE_MODULES / "katex/dist/fonts", katex / "fonts", ignore=old_formats)
+
+    fonts = site / "site/fonts"
+    fonts.mkdir()
+    for name in re.findall(
+        r"url\(fonts/(.*?)\)", (ROOT / "site/styles.css").read_text("utf-8")
+    ):
+        (font,) = NODE_MODULES.glob(f"@fontsource-variable/*/files/{name}")
+        shutil.copy(font, fonts)
+        shutil.copy(font.parents[1] / "LICENSE", fonts / f"{font.parents[1].name}.LICENSE")
+
+    index = (site / "search.json").read_text("utf-8")
+    (site / "search.json.js").write_text(f"window.searchIndex = {index};", "utf-8")
+    shutil.copy(ROOT / "site/search.js", site / "site")
+    for path in site.rglob("*.html"):
+        up = "../" * (len(path.relative_to(site).parts) - 1)
+        html = path.read_text("utf-8").replace(
+            smalldocs.layout.KATEX, f"{up}site_libs/katex"
+        )
+        script = f'<script src="{up}site/search.js"></script></head>'
+        path.write_text(html.replace("</head>", script, 1), "utf-8")
+
+
+def main(out: Path) -> int:
+    if out.exists() and any(out.iterdir()) and not (out / "site_libs").is_dir():
+        sys.exit(f"{out} holds something other than a built site; name another folder.")
+    with tempfile.TemporaryDirectory() as scratch:
+        stage(project := Path(scratch, "project"))
+        site = build(project, quiet=True)
+        make_self_contained(site.out)
+        shutil.rmtree(out, ignore_errors=True)
+        shutil.move(site.out, out)
+    for warning in site.warnings:
+        print("error:", warning, file=sys.stderr)
+    print(f"Wrote {len(site.pages)} pages. Open {out / 'index.html'}")
+    return 1 if site.warnings else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1]) if sys.argv[1:] else ROOT / "_docs"))
