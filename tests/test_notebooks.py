@@ -19,11 +19,10 @@ every_notebook = pytest.mark.parametrize(
 LIBRARY = [*(p for p in notebooks() if p.parent.name[0].isdigit()), ROOT / "nbs/api.ipynb"]
 
 
-def python(code, **options):
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, **options
-    )
-    assert done.returncode == 0, done.stderr
+def run(tool, *arguments, cwd=ROOT):
+    command = [Path(sys.executable).with_name(tool), *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd)
+    assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
@@ -31,9 +30,7 @@ def python(code, **options):
 def test_notebook_runs(path):
     if "# needs GGEW_DATA" in path.read_text("utf-8") and not os.environ.get("GGEW_DATA"):
         pytest.skip("GGEW_DATA is not set")
-    command = [Path(sys.executable).with_name("nbdev-test"), path]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
-    assert "Success." in done.stdout, done.stdout + done.stderr  # it exits 0 on no match
+    assert "Success." in run("nbdev-test", path)  # it also exits 0 when nothing matches
 
 
 @every_notebook
@@ -56,12 +53,12 @@ def modules(root):
 def test_package_is_the_export_of_the_notebooks(tmp_path):
     shutil.copytree(ROOT / "nbs", tmp_path / "nbs")
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    names = [str(path.relative_to(ROOT)) for path in notebooks()]
-    python(f"import nbdev.export as e\nfor n in {names}: e.nb_export(n)", cwd=tmp_path)
+    (tmp_path / "ggew").mkdir()
+    run("nbdev-export", cwd=tmp_path)
     exported, committed = modules(tmp_path), modules(ROOT)
     assert exported.keys() == committed.keys()
     stale = [name for name in exported if exported[name] != committed[name]]
-    assert not stale, "Run `python tools/nb.py run NOTEBOOK` for each of these."
+    assert not stale, "Run `nbdev-export`."
 
 
 def imports(nb, known):
@@ -90,7 +87,9 @@ def test_readme_is_the_index_notebook():
 
 
 def test_import_is_light():
-    loaded = python("import sys, ggew; ggew.combine; print(*sys.modules)").split()
+    loaded = run(
+        "python", "-c", "import sys, ggew; ggew.combine; print(*sys.modules)"
+    ).split()
     heavy = {"matplotlib", "scipy.stats", "dask", "distributed", "polars", "openpyxl"}
     heavy |= {"defusedxml", "rdata", "libarchive", "river", "nbdev", "fastcore", "IPython"}
     assert not heavy & set(loaded)
