@@ -61,7 +61,9 @@ def drop_compile_notices(notebook: Path) -> None:
     nb = nbformat.read(notebook, 4)
     for cell in nb.cells:
         if cell.cell_type == "code":
-            cell.outputs = [o for o in cell.outputs if not o.get("text", "").startswith(COMPILING)]
+            cell.outputs = [
+                o for o in cell.outputs if not o.get("text", "").startswith(COMPILING)
+            ]
     nbformat.write(nb, notebook)
 
 
