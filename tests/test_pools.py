@@ -3,6 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from ggew.experiments.monash_data import load_monash
 from ggew.experiments.pools import hourly_pool, rolling_origin, weekly_pool
 
 LAST = {"last": lambda history, horizon: [history[-1]] * horizon}
@@ -104,3 +105,26 @@ def test_bad_input(spoil, options, message):
     options = {"pool": LAST, "horizon": 1, "initial": 2} | options
     with pytest.raises(ValueError, match=message):
         rolling_origin(spoil(panel(np.arange(6))), **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "pool", "initial", "horizon", "stride"),
+    [
+        ("solar", "solar", weekly_pool(), 30, 5, 1),
+        ("traffic", "traffic_20", hourly_pool(), 2160, 48, 48),
+        ("electricity", "electricity_3", hourly_pool(), 2160, 24, 24),
+    ],
+)
+def test_pools_equal_an_independent_implementation(
+    data, name, file, pool, initial, horizon, stride
+):
+    df = load_monash(name, data, series=137 if name == "solar" else 20)
+    df["ds"] = df.groupby("unique_id").cumcount() + 1
+    got = rolling_origin(
+        df[df.ds <= 8640], pool, horizon=horizon, initial=initial, stride=stride
+    )
+    expected = pd.read_parquet(data / "pools" / f"{file}.parquet")
+    assert list(got.unique_id) == list(expected.unique_id)
+    np.testing.assert_allclose(
+        got.iloc[:, 1:], expected.iloc[:, 1:], rtol=1e-10, atol=1e-12
+    )

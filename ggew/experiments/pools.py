@@ -115,7 +115,8 @@ def as_times(column: pd.Series) -> pd.Index:
 def evenly_spaced(times: pd.Index) -> bool:
     if len((times[1:] - times[:-1]).unique()) <= 1:
         return True
-    return times.dtype.kind == "M" and pd.DatetimeIndex(times).inferred_freq is not None
+    with warnings.catch_warnings(action="ignore"):  # pandas 3, on the type of inferred_freq
+        return times.dtype.kind == "M" and pd.DatetimeIndex(times).inferred_freq is not None
 
 # %% ../../nbs/5_experiments/01_pools.ipynb #feff637e
 def rows_of_each_series(table: pd.DataFrame, keys: list[str]) -> list[Ints]:
