@@ -10,7 +10,6 @@
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import jupytext
@@ -44,16 +43,14 @@ def open_(notebook: Path) -> None:
 
 
 def export(notebook: Path) -> None:
-    """Export one notebook, touching its module only on a change: numba goes by file times."""
-    with tempfile.TemporaryDirectory(dir=ROOT, prefix=".export") as folder:
-        nb_export(str(notebook), folder)
-        for fresh in Path(folder).rglob("*.py"):
-            module = ROOT / "ggew" / fresh.relative_to(folder)
-            module.parent.mkdir(exist_ok=True)
-            if not (package := module.with_name("__init__.py")).exists():
-                package.touch()
-            if not module.exists() or module.read_text() != fresh.read_text():
-                fresh.replace(module)
+    """Export one notebook. An unchanged module keeps its time, and so its compiled kernels."""
+    before = {m: (m.read_bytes(), m.stat()) for m in (ROOT / "ggew").rglob("*.py")}
+    nb_export(str(notebook))
+    for module, (content, stat) in before.items():
+        if module.read_bytes() == content:
+            os.utime(module, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+    for module in list((ROOT / "ggew").rglob("*.py")):
+        module.with_name("__init__.py").open("a").close()
     _build_modidx()
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ggew.method.problem import Floats
+from .problem import Floats
 
 # %% auto #0
 __all__ = ['objective', 'leave_one_out_signal', 'centre_and_clip']

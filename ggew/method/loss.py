@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ggew.method.problem import Floats
+from .problem import Floats
 
 # %% auto #0
 __all__ = ['quadratic_loss', 'normalize_rows']

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ggew.method.loss import normalize_rows, quadratic_loss
-from ggew.method.problem import Floats, check_choice
+from .loss import normalize_rows, quadratic_loss
+from .problem import Floats, check_choice
 
 # %% auto #0
 __all__ = ['correction', 'gibbs_scores', 'gibbs_allocation']

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ggew.method.kernels import inlined_kernel, kernel, vector_kernel
-from ggew.method.problem import Floats, Ints
-from ggew.method.scores import ORDERS, VARIANTS
+from .kernels import inlined_kernel, kernel, vector_kernel
+from .problem import Floats, Ints
+from .scores import ORDERS, VARIANTS
 
 # %% auto #0
 __all__ = []

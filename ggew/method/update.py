@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ggew.method.gradient import centre_and_clip, leave_one_out_signal
+from .gradient import centre_and_clip, leave_one_out_signal
 from ggew.method.problem import (
     Floats,
     as_forecasts,
@@ -17,7 +17,7 @@ from ggew.method.problem import (
     check_count,
     check_number,
 )
-from ggew.method.scores import ORDERS, VARIANTS, gibbs_scores
+from .scores import ORDERS, VARIANTS, gibbs_scores
 
 # %% auto #0
 __all__ = ['exponentiated_step', 'apply_floor', 'gibbs_weights']
