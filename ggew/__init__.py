@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['combine', 'load', 'Result', 'State', 'gibbs_weights', 'Rule', 'Mean', 'Median', 'TrimmedMean', 'InverseLoss',
-           'Exponential', 'TopK', 'Gibbs', 'LocalUCB', 'MLpol', 'BOA', 'EWA', 'FixedShare']
+           'Exponential', 'TopK', 'Gibbs', 'LocalUCB', 'MLpol', 'BOA', 'EWA', 'FixedShare', 'Auto']
 
 # %% ../nbs/api.ipynb #9fdfa724
 from .method.update import gibbs_weights
 from .panel.combine import combine
 from .panel.result import Result
 from .panel.state import State, load
+from .rules.auto import Auto
 from .rules.baselines import Exponential, InverseLoss, Mean, Median, TopK, TrimmedMean
 from .rules.gibbs import Gibbs
 from .rules.local_ucb import LocalUCB
@@ -36,4 +37,5 @@ _all_ = [
     "BOA",
     "EWA",
     "FixedShare",
+    "Auto",
 ]

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from .auto import Auto
 from .baselines import Exponential, InverseLoss, Mean, Median, TopK, TrimmedMean
 from .gibbs import Gibbs
 from .local_ucb import LocalUCB
@@ -36,6 +37,7 @@ METHODS: dict[str, Rule] = {
     "boa": BOA(),
     "ewa": EWA(),
     "fixed_share": FixedShare(),
+    "auto": Auto(),
 }
 
 # %% ../../nbs/2_rules/09_names.ipynb #ec76c879
