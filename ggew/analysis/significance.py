@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ggew.method.problem import Floats, Ints
+from ..method.problem import Floats, Ints
 
 # %% auto #0
 __all__ = []
