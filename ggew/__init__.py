@@ -7,6 +7,7 @@ __all__ = ['combine', 'load', 'Result', 'State', 'gibbs_weights', 'Rule', 'Mean'
            'Exponential', 'TopK', 'Gibbs', 'LocalUCB', 'MLpol', 'BOA', 'EWA', 'FixedShare', 'Auto']
 
 # %% ../nbs/api.ipynb #9fdfa724
+from .analysis import plots as _plots  # with it come all of Result's methods
 from .method.update import gibbs_weights
 from .panel.combine import combine
 from .panel.result import Result
