@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from narwhals.dependencies import is_dask_dataframe
+
 from .advance import advance
 from .columns import Table
 from .frames import Keys, find_keys, find_models
@@ -125,7 +127,11 @@ def combine(
     | None = None,  # a bar; by default on long work in a terminal or notebook
 ) -> Result:
     "Combine the models' forecasts, at each cutoff with weights learned from the past alone."
-    table, threads = Table(df), thread_count(n_jobs)
+    if lazy := is_dask_dataframe(df):
+        from ggew.panel.dask import advance_lazily, stand_in
+    elif is_dask_dataframe(actuals):
+        raise ValueError("actuals is a Dask frame and df is not: pass actuals.compute().")
+    table, threads = Table(stand_in(df) if lazy else df), thread_count(n_jobs)
     earlier = None if state is None else _opened(state)
     keys = Keys(id_col, cutoff_col, time_col, target_col)
     start = _starting_state(table, earlier, methods, by, feedback, level, keys)
@@ -139,4 +145,6 @@ def combine(
         start = replace(
             start, _ignored=sorted({*start._ignored, *left_out} - set(map(str, experts)))
         )
+    if lazy:  # Dask keeps the cores busy already
+        return advance_lazily(start, df, experts, actuals, threads if n_jobs else 1)
     return advance(start, table, experts, actuals, threads, progress)
