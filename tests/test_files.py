@@ -287,6 +287,14 @@ def test_columns_beside_the_named_models_lose_nothing(read):
     assert table["n"] == [2**53 + 1, 1]
 
 
+def test_counters_and_codes_are_not_made_into_floats(read):
+    table = read("y, horizon, zip\n1.5, 1, 01234\n2.5, 2, 10115\n")
+    assert (list(map(type, table["horizon"])), table["zip"]) == (
+        [int, int],
+        ["01234", "10115"],
+    )
+
+
 def test_a_header_alone_is_an_empty_frame(read):
     for content in [
         "unique_id,ds,y",

@@ -23,7 +23,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ggew.method.problem import Ints
+from ..method.problem import Ints
 
 # %% auto #0
 __all__ = []

@@ -25,10 +25,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ggew.cli.cells import Column, Grid, check_limit, folded, need_openpyxl, read_grid
-from ggew.cli.values import cast, read_numbers, read_times, tidy_text, tidy_word
-from ggew.method.problem import check_choice
-from ggew.rules.storage import atomic_write
+from .cells import Column, Grid, check_limit, folded, need_openpyxl, read_grid
+from .values import cast, read_numbers, read_times, tidy_text, tidy_word
+from ..method.problem import check_choice
+from ..rules.storage import atomic_write
 
 # %% auto #0
 __all__ = ['read_table', 'write_table']
@@ -39,7 +39,7 @@ _NO_NAME = re.compile(r"|Unnamed: [\d.]+|\.\.\.\d+|__index_level_\d+__")
 
 def _is_clutter(column: Column, first: bool) -> bool:
     "Is this a column of nothing, or of row numbers?"
-    if column.name != "index" and not _NO_NAME.fullmatch(column.name):
+    if not _NO_NAME.fullmatch(column.name):
         return False
     cells = tidy_text(column.cells) if column.cells.type == pa.string() else column.cells
     if cells.null_count == len(cells):
@@ -47,8 +47,7 @@ def _is_clutter(column: Column, first: bool) -> bool:
     whole = cast(cells, pa.int64())
     if whole is None or whole.null_count:
         return False
-    counts_up = bool((np.diff(whole.to_numpy()) == 1).all())
-    return counts_up if column.name == "index" else counts_up or first or column.name != ""
+    return first or column.name != "" or bool((np.diff(whole.to_numpy()) == 1).all())
 
 
 def _named_columns(grid: Grid, keys: Collection[str]) -> list[Column]:
@@ -91,13 +90,19 @@ def _bytes_of(path: str | os.PathLike[str]) -> bytes:
         return stream.getvalue()
 
 
-def _carried(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    "A column that is no key and no model: numbers only if nothing is lost by it."
-    if not pc.any(pc.match_substring_regex(cells, r"^(\+|0[^.]|\d{19})")).as_py():
-        for kind in (pa.int64(), pa.float64()):
-            if (numbers := cast(cells, kind)) is not None:
-                return numbers
-    return cells
+def _best_type(
+    column: Column, floats: pa.ChunkedArray | None, named: bool
+) -> pa.ChunkedArray:
+    "Whole numbers stay whole, and a code such as 01234 stays text unless it is `named`."
+    if floats is None:
+        return tidy_text(column.cells)
+    if cast(floats, pa.int64()) is None and not (pc.max(floats).as_py() or 0) >= 2**53:
+        return floats
+    digits = pc.utf8_trim_whitespace(column.cells)
+    if not named and pc.any(pc.match_substring_regex(digits, r"^0\d")).as_py():
+        return digits
+    whole = cast(digits, pa.int64())
+    return floats if whole is None or whole.null_count else whole
 
 
 @contextlib.contextmanager
@@ -140,13 +145,14 @@ def read_table(
         rest = [c for c in text if c.name not in keys[:3]]
         wanted = [c for c in rest if models is None or c.name in keys]
         mark = {"point": ".", "comma": ","}.get(decimal or "")
-        values = read_times(grid, times, date_order) | read_numbers(
-            grid, wanted, keys, mark
-        )
-        for column in text:
-            if column.name not in values:
-                cells = tidy_text(column.cells)
-                values[column.name] = cells if column.name == id_col else _carried(cells)
+        numbers = read_numbers(grid, wanted, keys, mark)
+        numbers |= {
+            c.name: cast(c.cells, pa.float64()) for c in rest if c.name not in numbers
+        }
+        values = read_times(grid, times, date_order)
+        for c in text:
+            if c.name not in values:
+                values[c.name] = _best_type(c, numbers.get(c.name), c.name in keys)
         table = pa.table({c.name: values.get(c.name, c.cells) for c in columns})
         del (
             grid.columns,

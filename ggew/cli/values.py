@@ -17,7 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ggew.cli.cells import Column, Grid
+from .cells import Column, Grid
 
 # %% auto #0
 __all__ = []
@@ -113,9 +113,9 @@ def _survey(column: Column) -> _Survey:
     fits = {mark: _matches(bare, pattern) for mark, pattern in _WRITTEN_WITH.items()}
     points, commas = (pc.sum(fit, min_count=0).as_py() for fit in fits.values())
     mark = None if points == commas else "." if points > commas else ","
-    return _Survey(
-        bare, fits, mark, 2 * max(points, commas) + stored >= pc.count(bare).as_py()
-    )
+    read, filled = max(points, commas), pc.count(bare).as_py()
+    codes = read < filled and pc.any(_matches(bare, r"^0\d+$")).as_py()  # 007 beside A12
+    return _Survey(bare, fits, mark, 2 * read + stored >= filled and not codes)
 
 # %% ../../nbs/6_cli/02_values.ipynb #aaac69a8
 def _decimal_mark(grid: Grid, column: Column, survey: _Survey, others: set[str]) -> str:
