@@ -18,7 +18,7 @@ from .leaderboard import choose_measures, leaderboard
 from .regimes import REGIMES
 from .summary import printable
 from .tallies import entry_names, find_entry, scored_rows, tally
-from ..method.problem import Ints, check_count
+from ..method.problem import Floats, Ints, check_count
 from ..panel.columns import read_ids
 from ..panel.intervals import bound_names
 from ..panel.result import Result
@@ -64,12 +64,19 @@ def _time_axis(ax: Axes, result: Result, times: Ints) -> Any:
 
     clock, zone = next(found for found in result._map(_clock) if found)
     if not clock.startswith("dates"):
-        ax.locator_params(axis="x", integer=True)
+        ax.locator_params(axis="x", integer=True, nbins=6)
         return times
-    ticks = dates.AutoDateLocator(zone, maxticks=9)  # type: ignore[no-untyped-call]
+    ticks = dates.AutoDateLocator(zone, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(ticks)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, zone))  # type: ignore[no-untyped-call]
     return times.astype("datetime64[us]")
+
+
+def _cutoff_axis(ax: Axes, result: Result, cutoffs: Ints) -> Any:
+    "Without a cutoff column, a row's cutoff is the instant before its time."
+    implied = result._settings.keys.cutoff_col is None
+    ax.set_xlabel("Time" if implied else "Cutoff")
+    return _time_axis(ax, result, cutoffs + implied)
 
 
 def _clock(part: Result) -> tuple[str, Any] | None:
@@ -125,13 +132,12 @@ def _weights_of(part: Result, series: int, method: str) -> tuple[pd.DataFrame, i
     table = pd.DataFrame(part._output.weights[method][own], columns=rows.experts)
     table = table.groupby(rows.cutoff[cases[own]]).mean().fillna(0)
     cutoffs = table.index.to_numpy()
-    block = np.arange(len(table)) * 400 // len(table)
+    block = np.arange(len(table)) * 100 // len(table)
     table = table.groupby(cutoffs[np.searchsorted(block, block)]).mean()
-    gap = (
-        np.median(np.diff(cutoffs))
-        if len(cutoffs) > 1
-        else rows.ds[rows.series == series].max() - cutoffs[0]
+    gaps = (
+        np.diff(cutoffs) if len(cutoffs) > 1 else rows.ds[rows.series == series] - cutoffs
     )
+    gap = max(np.median(gaps), 10**6 if rows.clock.startswith("dates") else 1)
     return table[sorted(map(str, part.models))], cutoffs[-1] + int(gap)
 
 # %% ../../nbs/4_analysis/07_plots.ipynb #8190830f
@@ -151,7 +157,7 @@ def plot_weights(
         bands[7] = f"{len(ranked) - 7:,} others", weights[ranked[7:]].sum(axis=1)
 
     ax = _axes(ax)
-    edges = _time_axis(ax, result, np.append(weights.index, end))
+    edges = _cutoff_axis(ax, result, np.append(weights.index, end))
     heights = [np.append(band, band.iloc[-1]) for _, band in bands]
     labels = [f"{name} ({band.mean():.0%})" for name, band in bands]
     ax.stackplot(
@@ -161,14 +167,28 @@ def plot_weights(
         colors=[*_COLOURS, "#CCCCCC"],
         step="post",
         edgecolor="white",
-        linewidth=0.4 * (len(weights) <= 100),
+        linewidth=0.3,
     )
     ax.margins(x=0)
     title = f"Weights of {_plain(method)}{where}"
-    return _finish(ax, title, reverse=True, xlabel="Cutoff", ylabel="Weight", ylim=(0, 1))
+    return _finish(ax, title, reverse=True, ylabel="Weight", ylim=(0, 1))
 
 
 Result.plot_weights = plot_weights
+
+# %% ../../nbs/4_analysis/07_plots.ipynb #cc19f7e8
+def _draw_curves(ax: Axes, times: Any, curves: Floats, names: list[Any]) -> None:
+    "The columns of `curves`, which come best first."
+    for i, name in enumerate(names[:12]):
+        style: dict[str, Any] = {"color": _COLOURS[i % 6], "linestyle": _DASHES[i % 5]}
+        style |= {"marker": "o", "markersize": 3, "markevery": [-1]}
+        ax.plot(times, curves[:, i], label=_plain(name), **style)
+    if len(names) > 12:
+        rest = ax.plot(times, curves[:, 12:], color="#CCCCCC", linewidth=0.6, zorder=1)
+        rest[0].set_label(f"{len(rest):,} more")
+    top = max(100, 1.1 * curves[:, :1].max(initial=0))
+    if ax.get_ylim()[1] > top:
+        ax.set_ylim(np.nanmin(curves, initial=0) - 0.05 * top, top)
 
 # %% ../../nbs/4_analysis/07_plots.ipynb #567ea2ec
 def plot_loss(
@@ -192,27 +212,16 @@ def plot_loss(
     excess = 100 * sums.differences.cumsum(axis=0) / whole
 
     ax = _axes(ax)
-    times = _time_axis(ax, result, plan.periods)
+    times = _cutoff_axis(ax, result, plan.periods)
     places = {find_entry(result, "methods", name) for name in names} - {plan.benchmark}
     ranked = sorted(places, key=lambda place: (excess[-1, place], place))
-    for i, place in enumerate(ranked[:12]):
-        style: dict[str, Any] = {
-            "color": _COLOURS[i % 6],
-            "linestyle": _DASHES[i % 5],
-            "marker": "o",
-            "markersize": 3,
-            "markevery": [-1],
-        }
-        ax.plot(times, excess[:, place], label=_plain(entry_names(result)[place]), **style)
-    if rest := ranked[12:]:
-        lines = ax.plot(times, excess[:, rest], color="#CCCCCC", linewidth=0.6, zorder=1)
-        lines[0].set_label(f"{len(rest):,} more")
+    _draw_curves(ax, times, excess[:, ranked], [entry_names(result)[k] for k in ranked])
     ax.axhline(0, color="black", linewidth=0.8, label=_plain(benchmark))
     what = {"square": "squared error", "absolute": "absolute error"}.get(
         str(loss), "pinball loss"
     )
     title = f"Cumulative {what} against {_plain(benchmark)} (lower is better)"
-    return _finish(ax, title, xlabel="Cutoff", ylabel="Difference, % of the total")
+    return _finish(ax, title, ylabel="Difference, % of the total")
 
 
 Result.plot_loss = plot_loss
@@ -315,7 +324,7 @@ def _draw_moves(ax: Axes, places: Ints, path: Ints) -> None:
         "shrinkA": 7,
         "shrinkB": 7,
     }
-    for (a, b), count in moves.items():
+    for (a, b), count in moves.most_common(25):
         shade = {"color": "black", "alpha": 0.15 + 0.6 * count / max(moves.values())}
         ax.annotate("", tuple(places[b]), tuple(places[a]), arrowprops=arrow | shade)
 
