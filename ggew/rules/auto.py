@@ -38,10 +38,8 @@ def _ledger_slots(experts: str | int) -> tuple[Slot, ...]:
 
 # %% ../../nbs/2_rules/08_auto.ipynb #4e562711
 def _row_kernel(function: Function) -> Function:
-    "A vector kernel that runs for every row, so the compiler merges it into its caller."
-    return _compiled(
-        function, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True
-    )
+    "A kernel that runs for every row, so the compiler merges it into its caller."
+    return _compiled(function, fastmath=False, forceinline=True)
 
 
 @_row_kernel
@@ -51,14 +49,14 @@ def _mix(trust: Floats, row: Floats, weights: Floats) -> float:
     for m in range(len(row)):
         total += 0.0 if np.isnan(row[m]) else trust[m]
         awake += not np.isnan(row[m])
-    extra, scale = max(1e-4 - total, 0.0) / awake, 1 / max(total, 1e-4)
+    extra, scale = max(1e-3 - total, 0.0) / awake, 1 / max(total, 1e-3)
     for m in range(len(row)):
         weights[m] = 0.0 if np.isnan(row[m]) else (trust[m] + extra) * scale
         mean += 0.0 if np.isnan(row[m]) else weights[m] * row[m]
     return mean
 
 
-@vector_kernel
+@kernel
 def _enter(ledger: _Ledger, stream: int, errors: Floats, keep: float) -> None:
     "Multiply the sums by `keep`, and add a batch of errors (T, M) to them."
     D, b, trust = ledger.D[stream], ledger.b[stream], ledger.trust[stream]
@@ -242,11 +240,11 @@ def _propose(
 
 @_row_kernel
 def _weigh(
-    work: Work, state: _State, kit: Any, tick: int, row: int, shares: Floats
+    work: Work, state: _State, constants: _Constants, tick: int, row: int, shares: Floats
 ) -> None:
-    constants, slices, proposals = kit
     stream, M, trust = work.stream[tick], len(shares), state.blend.trust
     step = min(work.step[row], state.step.B.shape[1] - 1)
+    slices, proposals = np.empty((_SLICES, M)), np.empty((len(MEMBERS), M))
     _propose(state, stream, step, work.x[row], slices, proposals)
     for m in range(M):
         shares[m] = 0.0
@@ -306,8 +304,7 @@ def _convert(past: _Regrets, stream: int, factor: float) -> None:
 
 
 @inlined_kernel
-def _learn(work: Work, state: _State, kit: Any, tick: int) -> None:
-    constants, slices, proposals = kit
+def _learn(work: Work, state: _State, constants: _Constants, tick: int) -> None:
     rows = work.learned[work.batch_start[tick] : work.batch_start[tick + 1]]
     stream, T, M = work.stream[tick], len(rows), work.x.shape[1]
     errors, y, steps = np.empty((T, M)), np.empty(T), np.empty(T, np.int64)
@@ -319,6 +316,7 @@ def _learn(work: Work, state: _State, kit: Any, tick: int) -> None:
     if grain == 0:
         return
 
+    slices, proposals = np.empty((_SLICES, M)), np.empty((len(MEMBERS), M))
     by_slice, by_member = np.empty((T, _SLICES)), np.empty((T, len(MEMBERS)))
     for t in range(T):
         _propose(state, stream, steps[t], errors[t], slices, proposals)
@@ -343,9 +341,7 @@ def _learn(work: Work, state: _State, kit: Any, tick: int) -> None:
 
 @kernel
 def _run(work: Work, state: Any, constants: Any, first: int, last: int) -> None:
-    M = work.x.shape[1]
-    kit = constants, np.empty((_SLICES, M)), np.empty((len(MEMBERS), M))
-    replay(work, state, kit, first, last, _learn, _weigh)
+    replay(work, state, constants, first, last, _learn, _weigh)
 
 # %% ../../nbs/2_rules/08_auto.ipynb #39f9b05f
 @dataclass(eq=False)

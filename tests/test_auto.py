@@ -1,0 +1,141 @@
+"""What `auto` promises beyond the checklist that every rule passes."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+
+import ggew
+from ggew.rules.auto import _descend, _slice
+
+RECORDED = Path(__file__).parents[1] / "benchmarks" / "accuracy.csv"
+
+
+def forecasts_of(x, y, horizon=4):
+    """`auto` on one series, in cases that do not overlap."""
+    time = np.arange(len(y))
+    df = pd.DataFrame(x).add_prefix("m")
+    df = df.assign(cutoff=time // horizon * horizon, ds=time + 1, y=y)
+    return ggew.combine(df, "auto").forecasts["auto"].to_numpy()
+
+
+def noisy(rows, sizes, seed=0):
+    rng = np.random.default_rng(seed)
+    y = rng.normal(50, 10, rows)
+    return y[:, None] + rng.normal(0, sizes, (rows, len(sizes))), y
+
+
+def mse(forecast, y):
+    return np.mean((forecast - y) ** 2)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_descent_reaches_the_minimum_that_scipy_finds(seed):
+    rng = np.random.default_rng(seed)
+    M = rng.integers(2, 12)
+    d = rng.normal(size=(30, M)) * rng.lognormal(size=M) + rng.normal(size=(30, 1))
+    A, b, w = d.T @ d / 30, rng.normal(size=M) / 3, np.full(M, 1 / M)
+    expected = minimize(
+        lambda w: 2 * b @ w + w @ A @ w,
+        w,
+        jac=lambda w: 2 * (b + A @ w),
+        bounds=[(0, 1)] * M,
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        tol=1e-13,
+    ).x
+    _descend(A, b, w, 2000)
+    assert_allclose(w, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("M", [1, 2, 3, 5, 8, 41])
+def test_slices_are_the_means_of_the_fifths_of_the_sorted_row(M):
+    values = np.random.default_rng(M).integers(0, 6, M).astype(float)
+    slices = np.empty((5, M + 1))
+    _slice(np.r_[np.nan, values], slices)
+    fifths = np.sort(values).repeat(5).reshape(5, M).mean(axis=1)
+    assert_allclose(slices[:, 1:] @ values, fifths, atol=1e-12)
+    assert_allclose(slices.mean(axis=0), np.r_[0, np.full(M, 1 / M)], atol=1e-12)
+
+
+def test_independent_errors_get_inverse_variance_weights():
+    x, y = noisy(4000, np.sqrt([1, 2, 4]))
+    assert mse(forecasts_of(x, y), y) == pytest.approx(4 / 7, rel=0.06)
+
+
+def test_two_bad_experts_who_cancel_beat_a_good_one():
+    x, y = noisy(400, [1, 0.1, 0.1])
+    x[:, 1:] += np.random.default_rng(1).normal(0, 5, (400, 1)) * [1, -3]
+    assert mse(forecasts_of(x, y)[100:], y[100:]) < 0.05
+
+
+def test_one_long_batch_is_believed():
+    x, y = noisy(2000, [1, 0.1, 0.1])
+    x[:, 1:] += np.random.default_rng(1).normal(0, 5, (2000, 1)) * [1, -3]
+    rule = ggew.Auto().update(x[:1000], y[:1000])
+    assert mse(rule.predict(x[1000:]), y[1000:]) < mse(x[1000:].mean(axis=1), y[1000:]) / 10
+
+
+def test_a_perfect_expert_who_breaks_is_soon_dropped():
+    x, y = noisy(800, [0, 1, 1])
+    x[400:, 0] += 10
+    combined = forecasts_of(x, y)
+    assert mse(combined[200:400], y[200:400]) < 0.001
+    assert mse(combined[440:], y[440:]) < 1
+
+
+def test_a_good_expert_who_joins_late_is_soon_trusted():
+    x, y = noisy(1200, [0.1, 1, 1, 1])
+    x[:800, 0] = np.nan
+    assert mse(forecasts_of(x, y)[1000:], y[1000:]) < 0.1  # the others can reach 1/3
+
+
+@pytest.mark.parametrize("size", [1e3, 1e12, 1e300])
+@pytest.mark.parametrize("what", ["outcome", "forecast"])
+def test_one_wild_value_does_no_lasting_harm(what, size):
+    x, y = noisy(1200, [1, 2, 8, 8])
+    clean = mse(forecasts_of(x, y)[600:], y[600:])
+    (y if what == "outcome" else x[:, 2])[200] = size
+    assert mse(forecasts_of(x, y)[600:], y[600:]) < 1.5 * clean
+
+
+@pytest.mark.parametrize("start", [0, 1e-200, 50])
+def test_a_series_that_starts_flat_is_learned_once_it_moves(start):
+    x, y = noisy(2000, [1, 8, 8])
+    x[:8], y[:8] = start, start
+    assert mse(forecasts_of(x, y)[1000:], y[1000:]) < 1.3
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("horizon", [1, 3, 30])
+def test_ties_exact_hits_and_sleepers_leave_nothing_to_rounding(seed, horizon):
+    rng = np.random.default_rng(seed)
+    x, y = rng.integers(8, 13, (120, 5)).astype(float), rng.integers(9, 12, 120) * 1.0
+    x[:, 1:][rng.random((120, 4)) < 0.1 * (seed % 3)] = np.nan
+    x[: 2 * seed], y[: 2 * seed] = 10, 10
+    expected = forecasts_of(x, y, horizon)
+    for unit in (1e-9, 1e9, 1e160):
+        assert_allclose(forecasts_of(x * unit, y * unit, horizon) / unit, expected, 1e-9)
+    assert_allclose(forecasts_of(x[:, ::-1], y, horizon), expected, 1e-9)
+    assert (forecasts_of(np.c_[x, np.nan * y], y, horizon) == expected).all()
+
+
+def test_a_stream_of_eight_experts_needs_a_few_kilobytes_at_any_horizon():
+    rule = ggew.Auto().update(*noisy(1000, [1] * 8))
+    assert sum(array.nbytes for array in rule._memory.arrays.values()) < 6000
+
+
+def test_the_nine_pools_meet_the_targets_and_the_recorded_figures(data):
+    measured = {}
+    for path in (data / "pools").glob("*.parquet"):
+        df = ggew.combine(pd.read_parquet(path), ["auto", "mean"]).forecasts
+        df = df[df.groupby("unique_id").cutoff.rank(method="dense") > 5]
+        measured[path.stem] = mse(df["auto"], df.y) / mse(df["mean"], df.y)
+    measured = pd.Series(measured)
+    assert len(measured) == 9
+    assert np.exp(np.log(measured).mean()) <= 0.690
+    assert measured.max() <= 1.01
+    recorded = pd.read_csv(RECORDED, index_col="pool")["auto"][measured.index]
+    assert_allclose(measured, recorded, atol=1e-3, err_msg="Run benchmarks/accuracy.py")
