@@ -64,6 +64,20 @@ def picture(png: str, alt: str) -> str:
     return f'<img src="data:image/png;base64,{png}" width="{width}" alt="{escape(alt)}">'
 
 
+def fitted(output, alt: str):
+    """Size a plot, and let a long message wrap. Text in columns scrolls instead."""
+    data = output.get("data") or {"text/plain": output.get("text", "")}
+    if "image/png" in data:
+        html = picture(data["image/png"], alt)
+    elif data.keys() == {"text/plain"} and "  " not in data["text/plain"]:
+        html = (
+            f'<pre class="message"><code>{escape(data["text/plain"].rstrip())}</code></pre>'
+        )
+    else:
+        return output
+    return new_output("display_data", {"text/html": html})
+
+
 def shown(cell, module: str | None) -> list:
     """The cells that stand for `cell` on its page."""
     marks = directives(cell)
@@ -78,9 +92,8 @@ def shown(cell, module: str | None) -> list:
             return [cell]
         opening = new_markdown_cell(f':::: {{.exported data-module="{module}"}}')
         return [opening, cell, new_markdown_cell("::::")]
-    for data in (output.get("data", {}) for output in cell.get("outputs", [])):
-        if "image/png" in data:
-            data["text/html"] = picture(data.pop("image/png"), alt_text(cell))
+    if cell.cell_type == "code":
+        cell.outputs = [fitted(output, alt_text(cell)) for output in cell.outputs]
     return [cell]
 
 

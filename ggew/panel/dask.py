@@ -107,13 +107,11 @@ def _combine_part(
     return advance(state, table, models, actuals, threads)
 
 # %% ../../nbs/3_panel/08_dask.ipynb #c0474976
+@sizeof.register(Result)  # type: ignore[untyped-decorator]
 def _size_of(part: Result) -> int:
     output, state = part._output, dict(part.state._arrays())
     held = (output.table.frame, vars(output.rows), output.weights, output.traces, state)
     return sum(map(sizeof, held))
-
-
-sizeof.register(Result, _size_of)
 
 # %% ../../nbs/3_panel/08_dask.ipynb #e3acfc34
 Value = TypeVar("Value")
@@ -158,8 +156,9 @@ class LazyResult(Result):
 
     def __repr__(self) -> str:  # to look at a result must not start the work
         return (
-            f"Lazy result in {len(self._parts):,} parts: "
-            f"methods {self.methods}, models {self.models}, carried {self.carried}"
+            f"Lazy ggew result\n  Parts:   {len(self._parts):,}\n"
+            f"  Methods: {self.methods}\n  Experts: {self.models}\n"
+            f"  Carried: {self.carried}"
         )
 
     def _repr_html_(self) -> str:
