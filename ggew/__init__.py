@@ -4,10 +4,13 @@
 
 # %% auto #0
 __all__ = ['combine', 'load', 'Result', 'State', 'gibbs_weights', 'Rule', 'Mean', 'Median', 'TrimmedMean', 'InverseLoss',
-           'Exponential', 'TopK', 'Gibbs', 'LocalUCB', 'MLpol', 'BOA', 'EWA', 'FixedShare', 'Auto']
+           'Exponential', 'TopK', 'Gibbs', 'LocalUCB', 'MLpol', 'BOA', 'EWA', 'FixedShare', 'Auto', 'rolling_origin',
+           'electricity']
 
 # %% ../nbs/api.ipynb #9fdfa724
-from .analysis import plots as _plots  # with it come all of Result's methods
+from .analysis import plots as _plots  # noqa: F401 (it attaches Result's methods)
+from .cli.demo import electricity
+from .experiments.pools import rolling_origin
 from .method.update import gibbs_weights
 from .panel.combine import combine
 from .panel.result import Result
@@ -39,4 +42,6 @@ _all_ = [
     "EWA",
     "FixedShare",
     "Auto",
+    "rolling_origin",
+    "electricity",
 ]

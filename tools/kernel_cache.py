@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def kernel_cache() -> str:
-    sources = (path.read_bytes() for path in sorted((ROOT / "ggew").rglob("*.py")))
+    sources = (path.read_bytes() for path in sorted((ROOT / "ggew").rglob("[!_]*.py")))
     digest = hashlib.sha256(
         b"".join(source for source in sources if b"kernel\ndef " in source)
     )

@@ -2,7 +2,7 @@
 
     python tools/nb.py open nbs/1_method/02_loss.ipynb   # writes .edit/1_method/02_loss.py
     python tools/nb.py save nbs/1_method/02_loss.ipynb   # formats, exports, runs, cleans
-    python tools/nb.py run nbs/1_method/02_loss.ipynb    # the same, from the notebook itself
+    python tools/nb.py run nbs/1_method/02_loss.ipynb    # the same, without the text
 
 `save` overwrites the notebook, so `open` it again after any change from elsewhere.
 """
@@ -43,7 +43,7 @@ def open_(notebook: Path) -> None:
 
 
 def export(notebook: Path) -> None:
-    """Export one notebook. An unchanged module keeps its time, and so its compiled kernels."""
+    """Export one notebook. An unchanged module keeps its time, and so its kernels."""
     before = {m: (m.read_bytes(), m.stat()) for m in (ROOT / "ggew").rglob("*.py")}
     nb_export(str(notebook))
     for module, (content, stat) in before.items():

@@ -10,7 +10,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba import extending, types
+from numba.core import cgutils, event
 
 # %% auto #0
 __all__ = []
@@ -40,6 +41,26 @@ def vector_kernel(function: Function) -> Function:
 
 def inlined_kernel(function: Function) -> Function:
     return _compiled(function, inline="always")
+
+# %% ../../nbs/1_method/06_kernels.ipynb #308ce684
+def _detached(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        array.meminfo = cgutils.get_null_value(array.meminfo.type)
+        return array._getvalue()
+    for i, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+        part = _detached(context, builder, member, builder.extract_value(value, i))
+        value = builder.insert_value(value, part, i)
+    return value
+
+
+def _borrow(typing: Any, kind: Any) -> Any:
+    return kind(kind), lambda context, builder, _, args: _detached(
+        context, builder, kind, *args
+    )
+
+
+borrowed = extending.intrinsic(_borrow)  # for a kernel's arguments only; never return it
 
 # %% ../../nbs/1_method/06_kernels.ipynb #12c18350
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 # %% auto #0
-__all__ = ['Floats', 'Ints', 'Flags', 'bakery']
+__all__ = ['bakery']
 
 # %% ../../nbs/1_method/01_problem.ipynb #5e4f6352
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-
+# %% ../../nbs/1_method/01_problem.ipynb #60cd44d9
 def bakery() -> tuple[Floats, Floats]:
     "The running example: forecasts (4 days, 3 experts) and the 4 outcomes."
     forecasts = [[11, 12, 7], [11, 14, 8], [12, 12, 9], [12, 15, 9]]
@@ -72,7 +72,7 @@ def as_floats(name: str, values: Any) -> Floats:
     if hasattr(values, "isna"):  # pandas, whose NA is not a float
         values = np.where(np.asarray(values.isna()), np.nan, values.to_numpy(object))
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:

@@ -136,7 +136,7 @@ def compiled_scores(
             gap = errors.gap[m, t]
             G[m, t] = 0.5 * errors.error[m, t] * errors.error[m, t]
             C[m, t] = -gap * gap if variant == SYMMETRIC else gap
-    squared = np.int64(2)  # typed, or numba compiles _normalize once for each literal
+    squared = int(np.int64(2))  # a bare literal would compile _normalize twice
     if order != SCORE:
         _normalize(G, errors, eps, squared)
     if order == EACH:

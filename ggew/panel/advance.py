@@ -96,7 +96,7 @@ def _check_outcomes(series: Any, ds: Any, y: Floats, table: Table, keys: Keys) -
 
 
 def _fill_outcomes(rows: Rows, actuals: Any, state: State) -> None:
-    "Write the outcomes in `actuals` into `rows.y`. Those that no row needs are passed over."
+    "Write the outcomes in `actuals` into `rows.y`. Those that no row needs are unused."
     table, keys = Table(actuals, "actuals"), state._settings.keys._replace(cutoff_col=None)
     if not len(table) or not len(rows.y):
         return
@@ -119,7 +119,7 @@ def _fill_outcomes(rows: Rows, actuals: Any, state: State) -> None:
         .merge(given)
     )
     row, source = pairs["row"].to_numpy(), pairs["index"].to_numpy()
-    problem = f"differs from the {keys.target_col} already given for its series and time: keep one"
+    problem = f"differs from the {keys.target_col} already given for that time: keep one"
     refuse_rows(source[_differ(y[source], rows.y[row])], table, keys, problem)
     rows.y[row] = np.where(np.isnan(rows.y[row]), y[source], rows.y[row])
 

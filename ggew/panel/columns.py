@@ -56,9 +56,13 @@ class Table:
         "A copy of the frame, with more columns."
         if not self.is_pandas:
             return self._with(self.frame, columns)
-        frame = self.frame.copy(deep=int(pd.__version__.split(".")[0]) < 3)
-        for name, values in columns.items():
-            frame[name] = values
+        deep = int(pd.__version__.split(".")[0]) < 3  # pandas 3 copies when it has to
+        parts = [column.copy(deep) for _, column in self.frame.items()] + [
+            *columns.values()
+        ]
+        frame = pd.DataFrame(dict(enumerate(parts)), self.frame.index, copy=False)
+        frame.columns = pd.Index([*self.columns, *columns], name=self.frame.columns.name)
+        frame.attrs = self.frame.attrs
         return frame
 
     def keyed(self, keys: Sequence[Any], rows: Ints, columns: Mapping[Any, Any]) -> Any:
@@ -157,19 +161,20 @@ def holds_numbers(column: pd.Series) -> bool:
         return False
     present = column.dropna()
     if present.empty:
-        return bool(column.dtype == object)  # an expert that never answers
+        return bool(len(column) and column.dtype == object)  # an expert that never answers
     sample = present.iloc[:: 1 + len(present) // 1000].astype(str)
     numbers = pd.to_numeric(sample, errors="coerce").notna()
     return bool(numbers.mean() >= 0.5 and not sample.str.match(r"0\d").any())
 
 
 def read_numbers(column: pd.Series, remedy: str) -> Floats:
-    "A fresh float array, with NaN where a cell is empty."
+    "Floats, with NaN where a cell is empty. They may be the column's own memory."
     if not types.is_numeric_dtype(column):
         text = column.astype(object).where(column.notna(), "").astype(str).str.strip()
         text = text.where(text != "", "nan")
         unread = pd.to_numeric(text, errors="coerce").isna() & (text.str.lower() != "nan")
         refuse(unread.to_numpy(), column, f"that is not a number; {remedy}")
         return np.array(text.to_numpy(object), np.float64)
-    numbers: Floats = column.to_numpy(np.float64, copy=True, na_value=np.nan)
+    blank = {} if isinstance(column.dtype, np.dtype) else {"na_value": np.nan}
+    numbers: Floats = column.to_numpy(np.float64, **blank)
     return numbers

@@ -126,7 +126,7 @@ def combine(
     progress: bool
     | None = None,  # a bar; by default on long work in a terminal or notebook
 ) -> Result:
-    "Combine the models' forecasts, at each cutoff with weights learned from the past alone."
+    "Combine the models' forecasts, with weights learned from each cutoff's past alone."
     if lazy := is_dask_dataframe(df):
         from ggew.panel.dask import advance_lazily, stand_in
     elif is_dask_dataframe(actuals):

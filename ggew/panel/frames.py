@@ -120,7 +120,7 @@ def _is_sorted(keys: Sequence[Ints]) -> bool:
 
 
 def sort_order(*keys: Ints) -> Ints:
-    "A stable order by the keys, the first deciding. Quick when only the first is out of order."
+    "A stable order by the keys, the first deciding. Quick if only that one is unsorted."
     if _is_sorted(keys):
         return np.arange(len(keys[0]))
     order = np.argsort(keys[0], kind="stable")
@@ -185,33 +185,38 @@ def _read_timing(table: Table, keys: Keys, series: Ints) -> tuple[Ints, Ints, st
 
 # %% ../../nbs/3_panel/01_frames.ipynb #dd5d9145
 def read_outcomes(table: Table, keys: Keys) -> Floats:
-    y = read_numbers(table[keys.target_col], "mend it or leave it empty")
+    y = read_numbers(table[keys.target_col], "mend it or leave it empty").copy()
     blank_infinities(y, f"column {keys.target_col!r}")
     return y
+
+
+def _side_by_side(columns: list[Floats], rows: int) -> Floats:
+    "The columns as one matrix, filled in blocks that fit the processor's cache."
+    x = np.empty((rows, len(columns)))
+    for start in range(0, rows, 2048):
+        block = slice(start, start + 2048)
+        np.stack([column[block] for column in columns], axis=1, out=x[block])
+    return x
 
 
 def _read_forecasts(
     table: Table, models: list[Any], experts: list[str]
 ) -> tuple[Floats, Flags]:
-    x, silent = np.empty((len(table), len(experts))), np.ones(len(table), bool)
-    columns = {str(name): name for name in models}
-    for m, expert in enumerate(experts):
-        if expert not in columns:
-            x[:, m] = np.nan
-            continue
-        values = read_numbers(
-            table[columns[expert]], "mend it, or list the experts in models="
-        )
-        blank_infinities(values, f"column {expert!r}")
-        x[:, m] = values
-        silent &= np.isnan(values)
-    if silent.any():
-        first = table[models[0]].index[silent.argmax()]
-        message = f"No expert answers {silent.sum()} of the rows, first row {first}: they get NaN."
+    remedy = "mend it, or list the experts in models="
+    columns = {str(name): read_numbers(table[name], remedy) for name in models}
+    absent, answered = np.broadcast_to(np.nan, len(table)), np.zeros(len(table), bool)
+    x = _side_by_side([columns.get(expert, absent) for expert in experts], len(table))
+    for expert, column in columns.items():
+        answered |= (finite := np.isfinite(column))
+        if not finite.all():
+            blank_infinities(x[:, experts.index(expert)], f"column {expert!r}")
+    if not answered.all():
+        count, first = (~answered).sum(), table[models[0]].index[answered.argmin()]
+        message = f"No expert answers {count} of the rows, first row {first}: they get NaN."
         warnings.warn(message, stacklevel=2)
-    return x, ~silent
+    return x, answered
 
-
+# %% ../../nbs/3_panel/01_frames.ipynb #d24706f9
 def read_rows(
     table: Table, keys: Keys, models: list[Any], known: Collection[str] = ()
 ) -> Rows:

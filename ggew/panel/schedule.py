@@ -60,7 +60,7 @@ class Ticks(NamedTuple):
 
 # %% ../../nbs/3_panel/02_schedule.ipynb #2df7d736
 def schedule(rows: Rows, by: str, feedback: str, steps: int) -> Ticks:
-    "Forecast the rows in `rows.order`. Any others were forecast earlier, and are only learned."
+    "Forecast the rows in `rows.order`. Any others are old, and are only learned."
     asked, stream = rows.order, stream_of(rows, by, steps)
     if by != "series":
         asked = asked[sort_order(stream[asked], rows.cutoff[asked])]

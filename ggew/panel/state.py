@@ -106,9 +106,10 @@ class State:
         write_archive(path, header | {"steps": self._steps}, dict(self._arrays()))
 
     def __repr__(self) -> str:
+        waiting = self._parts["waiting"].length("row")
         return (
             f"State(methods={list(self._settings.rules)}, {len(self._ids):,} series, "
-            f"{len(self._experts)} models, {self._parts['waiting'].length('row'):,} rows waiting)"
+            f"{len(self._experts)} models, {waiting:,} rows waiting)"
         )
 
     def _arrays(self) -> Iterator[tuple[str, Any]]:
@@ -189,5 +190,5 @@ def _restore(header: dict[str, Any], arrays: Arrays) -> Rule | State:
 
 # %% ../../nbs/3_panel/04_state.ipynb #10ed0f26
 def load(path: PathLike) -> Any:
-    "The rule or the state that was saved at `path`. A damaged or newer file is a ValueError."
+    "The rule or the state saved at `path`. A damaged or newer file is a ValueError."
     return read_archive(path, _restore)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..method.kernels import inlined_kernel
+from ..method.kernels import borrowed, inlined_kernel
 from ..method.problem import Floats, Ints
 
 # %% auto #0
@@ -81,6 +81,7 @@ def replay(
     work: Work, state: Any, settings: Any, first: int, last: int, learn: Any, weigh: Any
 ) -> None:
     "Run the ticks from `first` up to `last`."
+    work, state, settings = borrowed((work, state, settings))
     x, weights, w = work.x, work.weights, np.empty(work.x.shape[1])
     for tick in range(first, last):
         if work.batch_start[tick] < work.batch_start[tick + 1]:

@@ -44,7 +44,9 @@ def _pick(array: NDArray[Any], axis: int, index: Ints, fill: float) -> NDArray[A
 
 def extended(known: int, wanted: int) -> Ints:
     "The index that keeps `known` places and adds new ones up to `wanted`."
-    return np.concatenate([np.arange(known), np.full(max(wanted - known, 0), -1)])
+    index = np.arange(max(known, wanted))
+    index[known:] = -1
+    return index
 
 # %% ../../nbs/2_rules/01_memory.ipynb #9eb5e902
 def window_slots(window: int) -> dict[str, Slot]:
@@ -58,7 +60,8 @@ def window_slots(window: int) -> dict[str, Slot]:
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:
     "The ranges start, ..., start + size - 1, end to end."
-    return np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    shift: Ints = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+    return shift + np.arange(len(shift))
 
 # %% ../../nbs/2_rules/01_memory.ipynb #8eae6e8a
 @dataclass

@@ -88,7 +88,7 @@ _NONE = np.zeros(0, np.int64)
 
 
 def _unpack(forecasts: Any) -> tuple[Floats, list[str] | None, bool]:
-    "The matrix (H, M), the experts' names if there are any, and whether it was one bare row."
+    "The matrix (H, M), the experts' names if any, and whether it was one bare row."
     if isinstance(forecasts, pd.DataFrame | pd.Series):
         labels, values = list(forecasts.axes[-1]), as_floats("forecasts", forecasts)
     elif isinstance(forecasts, Mapping):
@@ -146,7 +146,7 @@ class Rule(_Definition):
 
     @property
     def weights_(self) -> Floats | pd.Series:
-        "The weights for a row on which all who ever answered agree; by name, if they have names."
+        "The weights now, for a row on which all known experts agree; by name, if named."
         if not len(self._answered):
             raise AttributeError("weights_ exists once update has seen some forecasts.")
         awake = self._answered if self._answered.any() else 1 + self._answered
@@ -165,8 +165,8 @@ class Rule(_Definition):
             return *_aligned(Y, names, self._names), bare
         if len(self._answered) not in (0, Y.shape[1]):
             raise ValueError(
-                f"forecasts must have {len(self._answered)} columns, one for each expert, as "
-                f"before; got {Y.shape[1]}."
+                f"forecasts must have {len(self._answered)} columns, one for each expert, "
+                f"as before; got {Y.shape[1]}."
             )
         return Y, names or self._names, bare
 

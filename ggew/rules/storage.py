@@ -109,6 +109,6 @@ def read_archive(path: PathLike, build: Callable[[dict[str, Any], Arrays], Built
                 f"{path} is damaged, or is not a ggew file: {cause}."
             ) from error
     raise ValueError(
-        f"{path} was saved by a newer ggew, in format version {header['version']}; this one "
-        f"reads up to version {FORMAT_VERSION}. Upgrade ggew."
+        f"{path} was saved by a newer ggew, in format version {header['version']}; "
+        f"this one reads up to version {FORMAT_VERSION}. Upgrade ggew."
     )
