@@ -275,6 +275,12 @@ def test_times_keep_their_kind(read):
         ]
 
 
+def test_an_offset_from_utc_keeps_its_sign(read):
+    assert read("ds\n31 Jan 2024 13:00 UTC+2\n")["ds"] == [
+        pd.Timestamp("2024-01-31 11:00Z")
+    ]
+
+
 def test_an_exact_key_name_wins(read):
     assert read("Y,y\n1,2\n") == {"Y": [1], "y": [2]}
 
@@ -362,6 +368,18 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(LIMITS["bytes"] + 1)  # sparse
     with pytest.raises(ValueError, match="exceeds the limit"):
         read_table(tmp_path / "huge.csv")
+
+
+def test_text_that_repeats_past_the_limit_is_refused(read):
+    notes = pa.DictionaryArray.from_arrays(np.zeros(10**5, np.int32), ["x" * 10**5])
+    pq.write_table(
+        pa.table({"note": notes}),
+        saved := io.BytesIO(),
+        store_schema=False,
+        write_statistics=False,
+    )
+    with pytest.raises(ValueError, match="exceeds the limit"):
+        read(saved.getvalue())
 
 
 def test_a_row_far_down_a_sheet_is_refused(read):

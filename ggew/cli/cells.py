@@ -263,12 +263,15 @@ def _sheet_rows(sheet: Any) -> Iterator[list[Any]]:
         return cell.value
 
     sheet.reset_dimensions()  # some programs declare a wrong extent
-    width = 0
+    width = size = 0
     for row, cells in enumerate(sheet.iter_rows(), 1):
         width = max(width, len(cells))
         check_limit("rows in a sheet", row)
         check_limit("cells in a sheet", row * width)
-        yield list(map(value, cells))
+        values = list(map(value, cells))
+        size += sum(len(v) for v in values if isinstance(v, str))  # cells may share a text
+        check_limit("bytes in an unpacked workbook", size)
+        yield values
 
 
 def _sheet_grid(sheet: Any, at: int) -> Grid:
@@ -293,6 +296,8 @@ def _check_archive(data: bytes) -> None:
                 "it is a zip archive but no workbook. Unpack it, or save as xlsx."
             )
         for member in archive.infolist():
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("it is packed as no spreadsheet would pack it")
             with archive.open(member) as part:
                 found = re.search(_NO_RESULT, part.read(member.file_size))
             if found:
@@ -324,7 +329,7 @@ def workbook_grid(data: bytes, keys: Collection[str], sheet: str | None = None) 
             book = need_openpyxl().load_workbook(io.BytesIO(data), True, data_only=True)
             sheets = [s for s in book.worksheets if sheet in (None, s.title)]
             if not sheets:
-                raise Refused(f"it has no sheet {sheet!r}, only {book.sheetnames}.")
+                raise Refused(f"it has no sheet {sheet or ''!r}, only {book.sheetnames}.")
             found = {}
             for s in sheets:
                 rows = ([_shown(value) for value in row] for row in _sheet_rows(s))
@@ -340,25 +345,34 @@ def workbook_grid(data: bytes, keys: Collection[str], sheet: str | None = None) 
     return grid
 
 # %% ../../nbs/6_cli/01_cells.ipynb #3a46e87a
+def _spelled_out(columns: list[Column]) -> None:
+    "Parquet stores a repeated text once, so its full size is known only now."
+    coded = [c for c in columns if pa.types.is_dictionary(c.cells.type)]
+    chunks = (chunk for column in coded for chunk in column.cells.chunks)
+    sizes = (pc.binary_length(c.dictionary).take(c.indices) for c in chunks)
+    check_limit("bytes", sum(pc.sum(size, min_count=0).as_py() for size in sizes))
+    for column in coded:
+        column.cells = column.cells.cast(column.cells.type.value_type)
+    for column in columns:
+        if str(column.cells.type) in ("large_string", "string_view", "null"):
+            column.cells = column.cells.cast(pa.string())
+
+
 def parquet_grid(data: bytes) -> Grid:
     from pyarrow.parquet import ParquetFile
 
     with _damage_reported("Parquet file"):
-        file = ParquetFile(pa.BufferReader(data))
-        about = file.metadata
+        about = ParquetFile(pa.BufferReader(data)).metadata
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
         rows = max(about.num_rows, sum(group.num_rows for group in groups))
         check_limit("columns", about.num_columns)
         check_limit("cells", rows * max(1, about.num_columns))
         check_limit("bytes", sum(group.total_byte_size for group in groups))
+        flat = [column.path for column in about.schema if column.path == column.name]
+        file = ParquetFile(pa.BufferReader(data), read_dictionary=flat)
         table = file.read(use_threads=len(data) > 2**20)
         table.validate(full=True)
-        columns = list(map(Column, table.column_names, table.columns))
-        for column in columns:
-            if pa.types.is_dictionary(kind := column.cells.type):
-                column.cells = column.cells.cast(kind := kind.value_type)
-            if str(kind) in ("large_string", "string_view", "null"):
-                column.cells = column.cells.cast(pa.string())
+        _spelled_out(columns := list(map(Column, table.column_names, table.columns)))
     return Grid(columns, np.arange(len(table)) + 1)
 
 # %% ../../nbs/6_cli/01_cells.ipynb #dd3565ba

@@ -197,6 +197,7 @@ _WITH_YEAR = re.compile(
     r"|.*(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\b\d{4}\b"
 )
 _REWRITES = [
+    (r"(?:UTC|GMT) ?([-+]\d)", r"\1"),  # pandas would reverse the sign
     (r"^(\d{4}) ?M(\d\d?)$", r"\1-\2"),
     (r"^(\d{4})[- ]Q(\d)$", r"\1Q\2"),
     (r"^Q(\d)[- ](\d{4})$", r"\2Q\1"),
