@@ -159,6 +159,12 @@ def test_only_forecasts_are_taken_for_experts():
     ]
 
 
+def test_a_long_leaderboard_is_cut_on_screen_only():
+    panel().assign(**{f"m{i}": i for i in range(27)}).to_csv("in.csv")
+    assert "10 more experts" in run("combine in.csv -m mean --leaderboard all.csv").stdout
+    assert (pd.read_csv("all.csv")["kind"] == "expert").sum() == 30
+
+
 MISTAKES = {
     "combine absent.csv": "absent.csv: No such file",
     "combine .": "Is a directory",

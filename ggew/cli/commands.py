@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import os
-import sys
 from functools import partial
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -184,7 +183,10 @@ def _combined(given: Any, state: State | None) -> Result:
 def _report(result: Result, board: pd.DataFrame) -> str:
     if board.empty:
         return f"{result!r}\n\nNo row can be scored yet."
-    return f"{result!r}\n\n{format_board(board).rename_axis(None).to_string()}\n"
+    expert = board["kind"] == "expert"
+    shown = format_board(board[~expert | (expert.cumsum() <= 20)]).rename_axis(None)
+    more = f"{len(board) - len(shown)} more experts: --leaderboard FILE lists all.\n"
+    return f"{result!r}\n\n{shown.to_string()}\n{more * (len(shown) < len(board))}"
 
 
 def _stamp(path: str | None) -> object:
@@ -366,7 +368,7 @@ def _reproduce(name: str, data: str | None, output: str | None) -> None:
     if output not in (None, "-"):
         check_extension(output, [*WRITERS, ".txt", ".md"])
     check_destinations({"--data": data}, {"--output": output})
-    report = reproduce(name, data, progress=sys.stderr.isatty())
+    report = reproduce(name, data)
     say(str(report), err=output == "-")
     with Drafts() as drafts:
         if output and output.lower().endswith((".txt", ".md")):
