@@ -17,44 +17,38 @@ from pathlib import Path
 import nbformat
 import smalldocs.layout
 import yaml
-from execnb.shell import CaptureShell
 from nbformat.v4 import new_markdown_cell, new_output, new_raw_cell
 from notebooks import ROOT, alt_text, code_of, directives, module_of, notebooks, title_of
 from PIL import Image
+from reference import show_doc
 from smalldocs.site import build
 
 NODE_MODULES = ROOT / "node_modules"
-SOURCE_LINK = re.compile(r"\[source\]\([^)]*\)\{[^}]*\}")  # dead without a repository URL
 
 
 def is_reference(cell) -> bool:
     return cell.cell_type == "code" and code_of(cell).startswith("show_doc(")
 
 
-def only_imports(code: str) -> bool:
-    return all(isinstance(n, ast.Import | ast.ImportFrom) for n in ast.parse(code).body)
+def only_imports(nodes: list[ast.stmt]) -> bool:
+    return all(
+        only_imports(node.body)
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+        else isinstance(node, ast.Import | ast.ImportFrom)
+        for node in nodes
+    )
 
 
-def refresh_reference(nb) -> None:
-    """Run the `show_doc` cells and the imports that they need, so that none is stale."""
-    shell = CaptureShell()
-    for cell in nb.cells:
-        if cell.cell_type != "code":
-            continue
-        if (
-            is_reference(cell)
-            or "export" in directives(cell)
-            or only_imports(code_of(cell))
-        ):
-            outputs = shell.run(code_of(cell))
-            if shell.exc:
-                raise shell.exc
+def write_reference(nb) -> None:
+    """Turn each `show_doc` cell into Markdown, from the package as it is today."""
+    names = {}
+    for i, cell in enumerate(nb.cells):
+        statements = ast.parse(code_of(cell)).body if cell.cell_type == "code" else []
         if is_reference(cell):
-            texts = ("".join(output["data"]["text/markdown"]) for output in outputs)
-            cell.outputs = [
-                new_output("display_data", {"text/markdown": SOURCE_LINK.sub("", text)})
-                for text in texts
-            ]
+            texts = (show_doc(statement.value, names) for statement in statements)
+            nb.cells[i] = new_markdown_cell("\n\n".join(texts))
+        elif "export" in directives(cell) or only_imports(statements):
+            exec("\n".join(map(ast.unparse, statements)), names)
 
 
 def picture(png: str, alt: str) -> str:
@@ -83,11 +77,9 @@ def shown(cell, module: str | None) -> list:
     marks = directives(cell)
     if marks.keys() & {"hide", "default_exp"}:
         return []
-    if is_reference(cell):
-        return [new_markdown_cell(output.data["text/markdown"]) for output in cell.outputs]
     if cell.cell_type == "code" and marks.keys() & {"export", "exporti"}:
         cell.source = code_of(cell)
-        if only_imports(cell.source):
+        if only_imports(ast.parse(cell.source).body):
             cell.source = f"#| code-fold: true\n#| code-summary: Imports\n{cell.source}"
             return [cell]
         opening = new_markdown_cell(f':::: {{.exported data-module="{module}"}}')
@@ -101,7 +93,7 @@ def page(path: Path):
     """A notebook as Quarto expects one: with front matter, and no nbdev directive."""
     nb = nbformat.read(path, 4)
     if any(map(is_reference, nb.cells)):
-        refresh_reference(nb)
+        write_reference(nb)
     module = module_of(nb)
     front, nb.cells[0].source = title_of(nb)
     body = [part for cell in nb.cells for part in shown(cell, module)]
@@ -146,13 +138,13 @@ def make_self_contained(site: Path) -> None:
 
     index = (site / "search.json").read_text("utf-8")
     (site / "search.json.js").write_text(f"window.searchIndex = {index};", "utf-8")
-    shutil.copy(ROOT / "site/search.js", site / "site")
+    shutil.copy(ROOT / "site/site.js", site / "site")
     for path in site.rglob("*.html"):
         up = "../" * (len(path.relative_to(site).parts) - 1)
         html = path.read_text("utf-8").replace(
             smalldocs.layout.KATEX, f"{up}site_libs/katex"
         )
-        script = f'<script src="{up}site/search.js"></script></head>'
+        script = f'<script src="{up}site/site.js"></script></head>'
         path.write_text(html.replace("</head>", script, 1), "utf-8")
 
 

@@ -10,3 +10,10 @@ if (location.protocol === "file:") {
       document.head.append(script);
     });
 }
+
+// The sidebar is longer than a screen: bring this page's entry into view.
+addEventListener("load", () => {
+  const sidebar = document.querySelector("#quarto-sidebar");
+  const top = sidebar.querySelector(".active")?.offsetTop ?? 0;
+  if (top > sidebar.clientHeight - 80) sidebar.scrollTop = top - sidebar.clientHeight / 2;
+});

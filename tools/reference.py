@@ -1,0 +1,54 @@
+"""The site's `show_doc`: a heading, the call, the docstring and a table of the arguments.
+
+An argument is described by the comment at the end of its line in the source.
+"""
+
+import ast
+import inspect
+import io
+import textwrap
+import tokenize
+
+
+def comments(owner) -> dict[str, str]:
+    """The comment beside each argument of a function, or each field of a class."""
+    source = textwrap.dedent(inspect.getsource(owner))
+    tokens = tokenize.generate_tokens(io.StringIO(source).readline)
+    by_line = {t.start[0]: t.string[2:] for t in tokens if t.type == tokenize.COMMENT}
+    (node,) = ast.parse(source).body
+    if isinstance(node, ast.ClassDef):
+        ends = {
+            n.target.id: n.end_lineno for n in node.body if isinstance(n, ast.AnnAssign)
+        }
+    else:
+        ends = {n.arg: n.end_lineno for n in (*node.args.args, *node.args.kwonlyargs)}
+    return {name: by_line[line] for name, line in ends.items() if line in by_line}
+
+
+def entry(symbol, name: str, title_level: int = 3) -> str:
+    signature = inspect.signature(symbol)
+    arguments = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    if "." in name and arguments:  # a method, whose first argument is the object
+        arguments = arguments[1:]
+    bare = signature.replace(parameters=arguments, return_annotation=signature.empty)
+    call = textwrap.fill(f"{name}{bare}", 88, subsequent_indent="    ")
+
+    described = {}
+    for owner in symbol.__mro__[-2::-1] if inspect.isclass(symbol) else [symbol]:
+        described |= comments(owner)
+    rows = [
+        f"| `{p.name}` | {text.replace('|', '&#124;')} |"
+        for p in arguments
+        if (text := described.get(p.name))
+    ]
+    lines = ["::: {.arguments}", "| Argument | Meaning |", "|---|---|", *rows, "", ":::"]
+    table = "\n".join(lines) if rows else ""
+    heading = f"{'#' * title_level} {name}"
+    return "\n\n".join([heading, inspect.getdoc(symbol), f"```python\n{call}\n```", table])
+
+
+def show_doc(call: ast.Call, names: dict) -> str:
+    """The Markdown for a call of `show_doc`, under the name that the call spells."""
+    name = ast.unparse(call.args[0])
+    options = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+    return entry(eval(name, names), **{"name": name} | options)
