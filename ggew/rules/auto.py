@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..method.kernels import Function, _compiled, inlined_kernel, kernel, vector_kernel
+from ..method.kernels import Function, _compiled, inlined_kernel, kernel
 from ..method.problem import Floats
 from .batches import Work, replay
 from .memory import Memory, Slot
@@ -94,7 +94,7 @@ def _project(v: Floats, rate: Floats) -> None:
         v[m] = max(v[m] - level * rate[m], 0.0)
 
 
-@vector_kernel
+@kernel
 def _descend(A: Floats, b: Floats, w: Floats, steps: int) -> None:
     "Move `w` towards the minimum of 2 b·w + w·A·w on the simplex."
     M, curvature = len(w), 0.0
@@ -128,7 +128,7 @@ class _Constants(NamedTuple):
     without: int = -1  # the place in MEMBERS of one to leave out
 
 
-@vector_kernel
+@kernel
 def _refit(
     ledger: _Ledger, stream: int, errors: Floats, grain: float, constants: _Constants
 ) -> None:
