@@ -140,3 +140,11 @@ def test_search_leads_to_a_page(site, tab):
     tab.locator(".search-result", has_text="The problem").first.click()
     tab.wait_for_url(re.compile("1_method/01_problem.html"))
     assert tab.locator("h1").inner_text() == "The problem"
+
+
+def test_both_ends_of_the_sidebar_can_be_reached_on_a_phone(site, tab):
+    visit(tab, site / "1_method/01_problem.html", WIDTHS["phone"])
+    for entry, page in [("Contributing", "CONTRIBUTING.html"), ("Overview", "index.html")]:
+        tab.click(".quarto-btn-toggle")
+        tab.locator(".sidebar-link", has_text=entry).click()
+        tab.wait_for_url((site / page).as_uri())
