@@ -17,10 +17,10 @@ from pathlib import Path
 import nbformat
 import smalldocs.layout
 import yaml
+from api_page import show_doc
 from nbformat.v4 import new_markdown_cell, new_output, new_raw_cell
 from notebooks import ROOT, alt_text, code_of, directives, module_of, notebooks, title_of
 from PIL import Image
-from reference import show_doc
 from smalldocs.site import build
 
 NODE_MODULES = ROOT / "node_modules"
