@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ggew.experiments.sources import (
+    Absent,
     Place,
     blaming,
     download,
@@ -27,7 +28,7 @@ from ggew.experiments.sources import (
     number,
     unpack,
 )
-from ggew.method.problem import check_choice
+from ..method.problem import check_choice
 
 # %% auto #0
 __all__ = ['read_m4', 'load_m4', 'load_m3']
@@ -152,9 +153,7 @@ def m4_test_file(frequency: str, place: Path | None) -> Path:
         return download(url, name, None, partial(m4_outcomes, frequency=frequency))
     if found := matching(m4_folders(place), name):
         return found[0]
-    raise ValueError(
-        f"There is no {name} in {place}. Get {url} and save it in Dataset/Test."
-    )
+    raise Absent(f"There is no {name} in {place}. Get {url} and save it in Dataset/Test.")
 
 
 def m4_outcomes(path: Path, frequency: str) -> pd.DataFrame:
@@ -180,7 +179,7 @@ def m4_submission_files(place: Path | None) -> dict[str, Path]:
     found = matching(folders, "submission-*.rar", "submission-*.zip", "submission-*.csv")
     files = {path.stem.partition("-")[2]: path for path in found}
     if not files:
-        raise ValueError(
+        raise Absent(
             f"There is no submission-*.rar or .csv in {place}. Get "
             f"{url}/submission-024.rar and its like, and save them in Point Forecasts."
         )
@@ -225,7 +224,7 @@ def m3_file(stem: str, place: Path | None) -> Path:
     folder = place if place.is_dir() else place.parent
     if found := matching([folder, folder / "m3", folder / "data"], name):
         return found[0]
-    raise ValueError(f"There is no {name} in {folder}. Get {url} and save it there.")
+    raise Absent(f"There is no {name} in {folder}. Get {url} and save it there.")
 
 # %% ../../nbs/5_experiments/04_competition_data.ipynb #0bdd1ec9
 @lru_cache(maxsize=2)

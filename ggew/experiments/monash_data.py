@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ggew.experiments.sources import (
+    Absent,
     Place,
     blaming,
     download,
@@ -26,7 +27,7 @@ from ggew.experiments.sources import (
     numbers,
     unpack,
 )
-from ggew.method.problem import Floats, check_choice, check_count
+from ..method.problem import Floats, check_choice, check_count
 
 # %% auto #0
 __all__ = ['read_tsf', 'load_monash']
@@ -185,9 +186,7 @@ def monash_file(name: str, data: Place | None) -> Path:
     patterns = f"{stem}_dataset.tsf", archive, f"{stem}*.tsf", f"{stem}*.zip"
     if found := matching([place, place / "monash"], *patterns):
         return found[0]
-    raise ValueError(
-        f"{place} has no {stem}*.tsf. Get {url} and save it there as {archive}."
-    )
+    raise Absent(f"{place} has no {stem}*.tsf. Get {url} and save it there as {archive}.")
 
 # %% ../../nbs/5_experiments/03_monash_data.ipynb #83625bb9
 def load_monash(

@@ -21,11 +21,11 @@ from contextlib import contextmanager
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ggew.method.problem import Floats
+from ..method.problem import Floats
 
 # %% auto #0
 __all__ = []
@@ -52,6 +52,28 @@ def matching(folders: list[Path], *patterns: str) -> list[Path]:
         path for folder in folders for path in sorted(folder.glob("*")) if path.is_file()
     ]
     return [f for p in patterns for f in files if fnmatch(f.name.lower(), p.lower())]
+
+# %% ../../nbs/5_experiments/02_sources.ipynb #e1c84e76
+Loaded = TypeVar("Loaded")
+
+
+class Absent(ValueError):
+    "A file is not in the folder that was named."
+
+
+def each_present(
+    names: Iterable[str], load: Callable[[str], Loaded]
+) -> tuple[dict[str, Loaded], list[str]]:
+    "What `load` gives for each name whose files are there, and notes on the others."
+    loaded, errors = {}, {}
+    for name in names:
+        try:
+            loaded[name] = load(name)
+        except Absent as error:
+            errors[name] = error
+    if not loaded:
+        raise next(iter(errors.values()))
+    return loaded, [f"{name.title()} was not run: its data are absent." for name in errors]
 
 # %% ../../nbs/5_experiments/02_sources.ipynb #d217d055
 def download(

@@ -1,0 +1,194 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from stand_in import NOTICE, stand_in
+
+from ggew import Gibbs, LocalUCB, combine
+from ggew.experiments.competition_data import assemble, load_m3
+from ggew.experiments.competitions import as_streams, evaluate_regimes, regime_blocks
+from ggew.experiments.findings import judge, published
+from ggew.experiments.monash import monash_backtest
+from ggew.experiments.protocol import GIBBS, Report, compared_methods
+from ggew.experiments.reproduce import reproduce
+
+
+@pytest.fixture(scope="module")
+def made_up():
+    return stand_in()
+
+
+@pytest.mark.parametrize(
+    ("name", "pool", "cases"),
+    [
+        ("solar", "solar", 1781),
+        ("traffic", "traffic_20", 2600),
+        ("electricity", "electricity_3", 795),
+    ],
+)
+def test_monash_matches_an_independent_implementation(data, name, pool, cases):
+    report = reproduce(name, data)
+    assert f"{cases:,} evaluated cases" in str(report)
+    assert ("compare ranks and ratios" in str(report)) == (name != "solar")
+    causal = report.table[~report.table.setting.str.contains("immediate")].set_index(
+        "method"
+    )
+    expected = pd.read_csv(data / "expected/relative_mse.csv", index_col=0).loc[pool]
+    exact = ["median", "inverse_loss", "top3", "best"]
+    np.testing.assert_allclose(causal.vs_mean[exact], expected[exact], atol=5e-5)
+    np.testing.assert_allclose(causal.vs_mean[GIBBS], expected[GIBBS], rtol=0.05)
+    np.testing.assert_allclose(causal.mean_states[GIBBS], [3, 4.2, 4.2], atol=0.21)
+
+
+def test_solar_under_both_feedbacks_by_a_plain_loop(made_up):
+    df, _ = monash_backtest("solar", made_up)
+    totals = {"immediate": 0.0, "causal": 0.0}
+    for _, series in df.groupby("unique_id"):
+        errors = series.iloc[:, 4:].sub(series.y, axis=0)
+        for cutoff in series.cutoff.unique()[5:]:
+            windows = {"immediate": series.cutoff.between(cutoff - 5, cutoff - 1)}
+            windows["causal"] = series.ds.between(cutoff - 4, cutoff)
+            for feedback, window in windows.items():
+                top = (errors[window] ** 2).sum().nsmallest(3).index
+                totals[feedback] += (
+                    errors[series.cutoff == cutoff][top].mean(axis=1) ** 2
+                ).sum()
+    table = reproduce("solar", made_up).table
+    assert list(table.overall_loss[table.method == "top3"]) == pytest.approx(
+        [*totals.values()]
+    )
+
+
+def test_auto_is_shown_but_not_ranked(made_up):
+    report = reproduce("electricity", made_up)
+    ranks = report.table.set_index("method")["rank"]
+    assert pd.isna(ranks.pop("auto"))
+    assert list(ranks) == list(range(1, 11))
+    assert "auto (outside the paper)" in str(report)
+
+
+def test_only_the_first_hundred_series_are_taken(tmp_path):
+    lines = [",".join("1" * 2448) for _ in range(100)] + ["never read"]
+    (file := tmp_path / "any.tsf").write_text("@data\n" + "\n".join(lines))
+    df, source = monash_backtest("traffic", file)
+    assert df.unique_id.nunique() == 100
+    assert source.startswith("100 of the paper's 100")
+
+
+def test_series_that_are_too_short(tmp_path):
+    (file := tmp_path / "short.tsf").write_text("@data\n1,2,3")
+    with pytest.raises(ValueError, match=r"short\.tsf have at most 3 values"):
+        reproduce("solar", file)
+
+
+def fan(series):
+    """Two teams, whose disagreement on series i rises with y = i."""
+    order = np.random.default_rng(0).permutation(series)
+    outcomes = pd.DataFrame({1: order, 2: order})
+    return assemble(outcomes, {"up": 1e6 + outcomes, "down": 1e6 - outcomes})
+
+
+def test_regimes_at_the_size_of_m4():
+    df = fan(23_000)
+    regimes = regime_blocks(df, seed=0)
+    for name, start in {"low": 0, "medium": 9_250, "high": 18_500}.items():
+        streams = as_streams(df, regimes[name])
+        assert list(streams.groupby("unique_id").cutoff.nunique()) == [1500] * 3
+        assert sorted(streams.y[::2]) == list(range(start, start + 4500))
+        assert abs(np.corrcoef(streams.y, streams.ds)[0, 1]) < 0.05
+    assert (regime_blocks(df, seed=0)["low"] == regimes["low"]).all()
+    assert (regime_blocks(df, seed=1)["low"] != regimes["low"]).any()
+
+
+def test_a_full_block_has_a_thousand_evaluated_cases(monkeypatch):
+    monkeypatch.setattr(
+        "ggew.experiments.competitions.compared_methods", lambda **_: {"mean": "mean"}
+    )
+    df = fan(14_000)
+    table = evaluate_regimes("M4", df)
+    scored = df.y.to_numpy()[2 * regime_blocks(df, 0)["low"][:, 500:]]
+    assert list(table.cases) == [3000] * 3
+    assert table.overall_loss.iloc[2] == pytest.approx(2 * ((1e6 - scored) ** 2).sum())
+    with pytest.raises(ValueError, match="needs 27 series with forecasts; got 26"):
+        evaluate_regimes("M4", fan(26))
+
+
+def test_a_stream_never_learns_from_the_series_in_hand(made_up):
+    streams = as_streams(load_m3("yearly", made_up), np.arange(30)[None])
+    methods = compared_methods(window=4, memory="sample", seed=0)
+    changed = streams.assign(y=streams.y.where(streams.cutoff < 20 * 6, 0))
+    a, b = (combine(df, methods).forecasts[list(methods)] for df in (streams, changed))
+    assert a[: 21 * 6].equals(b[: 21 * 6])
+    assert not a[21 * 6 :].equals(b[21 * 6 :])
+
+
+def test_the_protocol_shrinks_to_the_size_of_m3():
+    assert list(evaluate_regimes("M3", fan(645)).cases) == [3 * (71 - 23)] * 33
+
+
+def test_what_is_absent_is_skipped_and_what_is_damaged_is_not(made_up, tmp_path):
+    with pytest.raises(ValueError, match=r"no Yearly-test\.csv"):
+        reproduce("m4", tmp_path)
+    for path in [made_up / "Yearly-test.csv", *made_up.glob("submission*")]:
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    text = str(reproduce("m4", tmp_path))
+    assert "Monthly was not run" in text
+    assert "M4 yearly low: 12 evaluated cases" in text
+    assert set(reproduce("findings", tmp_path).table.verdict) == {
+        "could not be tested here"
+    }
+    (tmp_path / "Monthly-test.csv").write_text("M1,1,2")
+    with pytest.raises(ValueError, match="line 1: expected 18 values"):
+        reproduce("m4", tmp_path)
+
+
+def test_ablations_are_what_their_labels_say(made_up):
+    file = made_up / "solar_weekly_made_up.tsf"
+    table = reproduce("ablations", file).table.set_index(["rule", "choice"])
+    rules = {f"fixed {eta}": Gibbs(eta=eta) for eta in (0.01, 0.05, 0.1, 0.2)}
+    rules |= {"closed": Gibbs(eta=0.1, closed_form=True)}
+    rules |= {"each": LocalUCB("symmetric", normalize="each")}
+    sse = combine(monash_backtest("solar", file)[0], rules).leaderboard(5).sse
+    expected = {
+        ("stable", "best fixed state"): sse.filter(like="fixed").min(),
+        ("stable", "starting state"): sse["fixed 0.05"],
+        ("stable, eta=0.1", "closed form"): sse["closed"],
+        ("symmetric", "each"): sse["each"],
+    }
+    assert list(table.overall_loss[list(expected)]) == pytest.approx([*expected.values()])
+    assert table.mean_states["symmetric", "full grid"] == 16
+    assert table.mean_states["symmetric", "starting state"] == 1
+
+
+def verdicts(name, table):
+    return [finding.verdict for finding in judge(name, table)]
+
+
+def test_verdicts_follow_the_results():
+    table = published("Traffic").assign(setting="Traffic", cases=13_000, in_paper=True)
+    assert verdicts("Traffic", table) == ["held"] * 4
+    outsider = table[:1].assign(method="auto", overall_loss=1.0, in_paper=False)
+    assert verdicts("Traffic", pd.concat([outsider, table])) == ["held"] * 4
+    swapped = table.assign(method=table.method[[2, 1, 4, 3, 0]].to_numpy())
+    swapped["mean_states"] = 16
+    assert verdicts("Traffic", swapped) == ["did not hold"] * 4
+
+    m4 = published("M4").assign(in_paper=True, experts=41)
+    assert set(verdicts("M4", m4)) == {"held"}
+    assert set(verdicts("M4", m4.assign(experts=7))) == {"could not be tested here"}
+
+
+def test_names_from_files_are_not_markup():
+    report = Report("<i>", ["<i>"], pd.DataFrame(), {"<i>": pd.DataFrame({"a": ["<i>"]})})
+    assert report._repr_html_().count("&lt;i&gt;") == 4
+
+
+def test_stored_results_come_from_real_data():
+    notebooks = sorted((Path(__file__).parents[1] / "nbs/5_experiments").glob("*.ipynb"))
+    assert notebooks
+    for notebook in notebooks:
+        cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+        outputs = json.dumps([cell.get("outputs") for cell in cells])
+        assert NOTICE not in outputs, f"Rerun {notebook.name} with GGEW_FULL=1."
