@@ -32,11 +32,12 @@ def _compiled(function: Function, **options: Any) -> Function:
 
 # %% ../../nbs/1_method/06_kernels.ipynb #dbf3f96d
 def kernel(function: Function) -> Function:
-    return _compiled(function, fastmath=False)
+    return _compiled(function, forceinline=True, fastmath=False)
 
 
 def vector_kernel(function: Function) -> Function:
-    return _compiled(function, fastmath={"contract", "reassoc", "arcp", "nsz"})
+    freedoms = {"contract", "reassoc", "arcp", "nsz"}
+    return _compiled(function, forceinline=True, fastmath=freedoms)
 
 
 def inlined_kernel(function: Function) -> Function:
@@ -60,7 +61,7 @@ def _borrow(typing: Any, kind: Any) -> Any:
     )
 
 
-borrowed = extending.intrinsic(_borrow)  # for a kernel's arguments only; never return it
+borrowed = extending.intrinsic(_borrow)  # the originals must outlive it
 
 # %% ../../nbs/1_method/06_kernels.ipynb #12c18350
 class _CompileNotice(event.Listener):  # type: ignore[misc]

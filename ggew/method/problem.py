@@ -69,8 +69,8 @@ def check_expert_count(count: int) -> None:
 
 def as_floats(name: str, values: Any) -> Floats:
     "A fresh float64 copy of `values`, with NaN for whatever is missing."
-    if hasattr(values, "isna"):  # pandas, whose NA is not a float
-        values = np.where(np.asarray(values.isna()), np.nan, values.to_numpy(object))
+    if hasattr(values, "isna") and (gaps := np.asarray(values.isna())).any():
+        values = np.where(gaps, np.nan, values.to_numpy(object))  # pandas' NA is no float
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     try:

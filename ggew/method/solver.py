@@ -169,11 +169,15 @@ def _scale_masses(
 def _move_masses(G: Floats, A: Floats, S: Floats, before: Floats, w: Floats) -> None:
     "Bring A from the weights `before` to `w`, and total its rows in S."
     for m in range(len(w)):
-        change = before[m] - w[m]
+        change, before[m] = before[m] - w[m], w[m]
         if abs(change) < 1e-5:
             _scale_masses(G, A, S, m, change, 2)
+        elif abs(change) < 3e-4:
+            _scale_masses(G, A, S, m, change, 3)
         elif abs(change) < 2e-3:
             _scale_masses(G, A, S, m, change, 4)
+        elif abs(change) < 8e-3:
+            _scale_masses(G, A, S, m, change, 5)
         elif abs(change) < 2e-2:
             _scale_masses(G, A, S, m, change, 6)
         elif abs(change) < 0.15:
@@ -183,9 +187,7 @@ def _move_masses(G: Floats, A: Floats, S: Floats, before: Floats, w: Floats) -> 
 
 # %% ../../nbs/1_method/07_solver.ipynb #aaddb1b2
 @kernel
-def _exact_masses(
-    G: Floats, A: Floats, S: Floats, w: Floats, eps: float, stabilizer: Floats
-) -> None:
+def _exact_masses(G: Floats, A: Floats, S: Floats, w: Floats, eps: Floats) -> None:
     for t in range(len(S)):
         shift = 0.0
         for m in range(len(w)):
@@ -193,7 +195,7 @@ def _exact_masses(
         for m in range(len(w)):
             A[m, t] = np.exp(-w[m] * G[m, t] - shift)
             S[t] += A[m, t]
-        stabilizer[t] = eps * np.exp(-shift)
+        eps[t] *= np.exp(-shift)
 
 # %% ../../nbs/1_method/07_solver.ipynb #7d36605e
 class Solver(NamedTuple):
@@ -221,30 +223,35 @@ def _step(w: Floats, g: Floats, eta: float, solver: Solver) -> None:
         w[m] = (1 - M * solver.floor) * w[m] / total + solver.floor
 
 # %% ../../nbs/1_method/07_solver.ipynb #c27312c9
+@inlined_kernel
+def _signal(G: Floats, A: Floats, S: Floats, share: Floats, g: Floats) -> None:
+    "Two experts at a time, so that each S and share is fetched half as often."
+    for m in range(0, len(g), 2):
+        n, first, second = min(m + 1, len(g) - 1), 0.0, 0.0
+        for t in range(len(S)):
+            first += G[m, t] * (S[t] - A[m, t]) * share[t]
+            second += G[n, t] * (S[t] - A[n, t]) * share[t]
+        g[n], g[m] = second, first
+
+# %% ../../nbs/1_method/07_solver.ipynb #01d68829
 @vector_kernel
-def solve(G: Floats, eta: float, solver: Solver) -> Floats:
+def solve(scores: Floats, eta: float, solver: Solver) -> Floats:
     "Algorithm 1's iterations, on scores of shape (M, T)."
-    M, T = G.shape
+    M, T = len(scores), -(-scores.shape[1] // 8) * 8
+    G, A, S, share = np.zeros((M, T)), np.ones((M, T)), np.empty(T), np.empty(T)
+    for m in range(M):
+        for t in range(scores.shape[1]):
+            G[m, t] = scores[m, t]
     w, before, g = np.full(M, 1 / M), np.zeros(M), np.empty(M)
-    A, S, share, stabilizer = (
-        np.ones((M, T)),
-        np.empty(T),
-        np.empty(T),
-        np.full(T, solver.eps),
-    )
     for _ in range(solver.iterations if M > 1 else 0):
         for t in range(T):
-            S[t] = 0.0
+            S[t], share[t] = 0.0, solver.eps
         if solver.order == LOSS:
-            _exact_masses(G, A, S, w, solver.eps, stabilizer)
+            _exact_masses(G, A, S, w, share)
         else:
             _move_masses(G, A, S, before, w)
         for t in range(T):
-            share[t] = 1 / ((M - 1) * S[t] + stabilizer[t])
-        for m in range(M):
-            signal = 0.0
-            for t in range(T):
-                signal += G[m, t] * (S[t] - A[m, t]) * share[t]
-            g[m], before[m] = signal, w[m]
+            share[t] = 1 / ((M - 1) * S[t] + share[t])
+        _signal(G, A, S, share, g)
         _step(w, g, eta, solver)
     return w

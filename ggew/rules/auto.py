@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..method.kernels import Function, _compiled, inlined_kernel, kernel
+from ..method.kernels import inlined_kernel, kernel
 from ..method.problem import Floats
 from .batches import Work, replay
 from .memory import Memory, Slot
@@ -37,12 +37,7 @@ def _ledger_slots(experts: str | int) -> tuple[Slot, ...]:
     return Slot((*each, experts)), Slot(each), one, one, Slot(each, fill=1.0)
 
 # %% ../../nbs/2_rules/08_auto.ipynb #4e562711
-def _row_kernel(function: Function) -> Function:
-    "A kernel that runs for every row, so the compiler merges it into its caller."
-    return _compiled(function, fastmath=False, forceinline=True)
-
-
-@_row_kernel
+@kernel
 def _mix(trust: Floats, row: Floats, weights: Floats) -> float:
     "Fill `weights`, and return the weighted mean of `row`."
     total, awake, mean = 0.0, 0, 0.0
@@ -79,7 +74,7 @@ def _enter(ledger: _Ledger, stream: int, errors: Floats, keep: float) -> None:
     ledger.c[stream] = c
 
 # %% ../../nbs/2_rules/08_auto.ipynb #adb16a9e
-@_row_kernel
+@kernel
 def _project(v: Floats, rate: Floats) -> None:
     level, before = -np.inf, len(v) + 1
     while True:
@@ -162,7 +157,7 @@ _LONG, _RECENT, _RANK, _STEP = range(4)
 _SLICES = 5
 
 
-@_row_kernel
+@kernel
 def _slice(row: Floats, slices: Floats) -> None:
     "Fill `slices` (5, M) with the weights that average each fifth of the sorted row."
     awake = 0
@@ -187,7 +182,7 @@ class _Regrets(NamedTuple):
     B: Floats
 
 
-@_row_kernel
+@kernel
 def _mix_by_regret(past: _Regrets, stream: int, step: int, row: Floats, w: Floats) -> float:
     R, V, B = past.R, past.V, past.B[stream, step] + 1e-200
     root = np.sqrt(B)
@@ -196,7 +191,7 @@ def _mix_by_regret(past: _Regrets, stream: int, step: int, row: Floats, w: Float
     return _mix(w, row, w)
 
 
-@_row_kernel
+@kernel
 def _add_regrets(
     past: _Regrets, stream: int, step: int, errors: Floats, grain: float, w: Floats
 ) -> None:
@@ -221,7 +216,7 @@ class _State(NamedTuple):
     usual: Floats  # (streams, 2): the usual size of an error, and the batches behind it
 
 
-@_row_kernel
+@kernel
 def _propose(
     state: _State, stream: int, step: int, row: Floats, slices: Floats, proposals: Floats
 ) -> None:
@@ -238,7 +233,7 @@ def _propose(
         proposals[_RANK, m] = weight / _SLICES
 
 
-@_row_kernel
+@kernel
 def _weigh(
     work: Work, state: _State, constants: _Constants, tick: int, row: int, shares: Floats
 ) -> None:
@@ -283,7 +278,7 @@ def _measure(
     return (1e-10 * scale * (level / largest)) ** 2 + 1e-40, (old / new) ** 2
 
 # %% ../../nbs/2_rules/08_auto.ipynb #f81f1048
-@_row_kernel
+@kernel
 def _apply(weights: Floats, errors: Floats, misses: Floats) -> None:
     "The error of each row of `weights`."
     for k in range(len(weights)):
@@ -293,7 +288,7 @@ def _apply(weights: Floats, errors: Floats, misses: Floats) -> None:
         misses[k] = miss
 
 
-@_row_kernel
+@kernel
 def _convert(past: _Regrets, stream: int, factor: float) -> None:
     R, V, B = past
     for step in range(R.shape[1]):

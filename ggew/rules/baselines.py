@@ -98,7 +98,7 @@ def relative_losses(Y: Floats, y: Floats, ratio: Floats) -> float:
 _INVERSE, _EXPONENTIAL, _TOP = range(3)
 
 
-@kernel
+@inlined_kernel
 def _learn_losses(work: Work, state: Any, settings: Any, tick: int) -> None:
     window, ratio, level = state
     if admit(window, work, tick):

@@ -81,7 +81,8 @@ def replay(
     work: Work, state: Any, settings: Any, first: int, last: int, learn: Any, weigh: Any
 ) -> None:
     "Run the ticks from `first` up to `last`."
-    work, state, settings = borrowed((work, state, settings))
+    originals = work, state, settings
+    work, state, settings = borrowed(originals)
     x, weights, w = work.x, work.weights, np.empty(work.x.shape[1])
     for tick in range(first, last):
         if work.batch_start[tick] < work.batch_start[tick + 1]:
@@ -98,6 +99,7 @@ def replay(
                 answered += 1
         for m in range(len(w)):
             weights[tick, m] = weights[tick, m] / answered if answered else np.nan
+    borrowed(originals)  # numba frees an array after its last use, so this must be it
 
 # %% ../../nbs/2_rules/00_batches.ipynb #757c3a12
 @inlined_kernel

@@ -47,7 +47,7 @@ def _closed_form(G: Floats, eta: float) -> Floats:
     return w
 
 # %% ../../nbs/2_rules/04_gibbs.ipynb #71e1ceef
-@kernel
+@inlined_kernel
 def _learn(work: Work, state: Any, settings: Any, tick: int) -> None:
     window, shares = state
     solver, variant, eta, lam, closed_form = settings

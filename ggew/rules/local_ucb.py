@@ -141,7 +141,7 @@ def _batch_losses(work: Work, tick: int, shares: Floats) -> Floats:
     return losses
 
 
-@kernel
+@inlined_kernel
 def _solve_candidates(
     Y: Floats, y: Floats, chosen: Ints, control: _Controller, shares: Floats
 ) -> None:
@@ -161,7 +161,7 @@ def _solve_candidates(
                     done[j] = 1
 
 # %% ../../nbs/2_rules/05_local_ucb.ipynb #72a9756a
-@kernel
+@inlined_kernel
 def _learn(work: Work, state: Any, control: _Controller, tick: int) -> None:
     stream, window = work.stream[tick], state[0]
     shares, chosen, smoothed, visits = (

@@ -150,7 +150,7 @@ def _boa_shares(x: Floats, row: int, S: Floats, V: Floats, shares: Floats) -> No
     share_by_logarithm(x, row, shares)
 
 
-@kernel
+@inlined_kernel
 def _learn_boa(work: Work, state: Any, loss: _Loss, tick: int) -> None:
     stream, M = work.stream[tick], work.x.shape[1]
     unit, S, V = state[0], state[1][stream], state[2][stream]
