@@ -1,7 +1,7 @@
 # Each target installs what it needs in .venv, and again when settings.ini changes.
 PYTHON ?= $(shell python3.11 -V >/dev/null 2>&1 && echo python3.11 || echo python3)
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check
 
 extras.demo :=
 extras.docs := [docs]
