@@ -101,9 +101,21 @@ def _label(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
+def _factorized(column: pd.Series) -> tuple[Ints, Any]:
+    "Text is slow to hash, so of a run of equal ids only the first is hashed."
+    if isinstance(column.dtype, pd.StringDtype) and column.iloc[:64].nunique() < 16:
+        text = column.array
+        changes = pd.array(text[1:] != text[:-1], "boolean").to_numpy(bool, na_value=True)
+        starts = np.flatnonzero(np.r_[len(text) > 0, changes])
+        codes, values = pd.factorize(text[starts])
+        return np.repeat(codes, np.diff(starts, append=len(text))), values
+    codes, values = pd.factorize(column)
+    return codes, values
+
+
 def read_ids(column: pd.Series) -> tuple[Ints, pd.Index]:
     "Each row's series number, and the sorted ids."
-    codes, values = pd.factorize(column)
+    codes, values = _factorized(column)
     refuse(codes < 0, column, "give every row an id, or drop the row")
     labels = np.array([_label(value) for value in values.tolist()], object)
     numbers, ids = pd.factorize(labels, sort=True)
@@ -135,11 +147,11 @@ def read_times(column: pd.Series) -> tuple[Ints, str]:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if types.is_numeric_dtype(column):
-        numbers = column.to_numpy()
-        whole = (np.abs(numbers) < -NEVER - 2) & (
-            numbers.dtype.kind in "iu" or numbers % 1 == 0
-        )
-        refuse(~whole, column, "times must be whole numbers below 2**62, or dates")
+        numbers, most = column.to_numpy(), -NEVER - 2
+        remedy = "times must be whole numbers below 2**62, or dates"
+        refuse(~((-most < numbers) & (numbers < most)), column, remedy)
+        if numbers.dtype.kind not in "iu":
+            refuse(numbers % 1 != 0, column, remedy)
         return numbers.astype(np.int64), "integers"
     if column.dtype.kind != "M":
         column = _as_dates(column)

@@ -100,10 +100,9 @@ def _mlpol_add(R: Floats, V: Floats, B: Floats, stream: int, r: Floats) -> None:
 
 
 @inlined_kernel
-def _learn_mlpol(work: Work, state: Any, loss: _Loss, tick: int) -> None:
+def _learn_mlpol(work: Work, state: Any, kit: Any, tick: int) -> None:
     unit, R, V, B = state
-    stream, scratch = work.stream[tick], np.empty((3, R.shape[1]))
-    p, errors, r = scratch[0], scratch[1], scratch[2]
+    stream, (loss, p, errors, r) = work.stream[tick], kit
     for position in range(work.batch_start[tick], work.batch_start[tick + 1]):
         row = work.learned[position]
         _mlpol_shares(R, V, B, stream, p)
@@ -114,14 +113,16 @@ def _learn_mlpol(work: Work, state: Any, loss: _Loss, tick: int) -> None:
 
 @inlined_kernel
 def _weigh_mlpol(
-    work: Work, state: Any, loss: _Loss, tick: int, row: int, shares: Floats
+    work: Work, state: Any, kit: Any, tick: int, row: int, shares: Floats
 ) -> None:
     _mlpol_shares(state[1], state[2], state[3], work.stream[tick], shares)
 
 
 @kernel
-def _run_mlpol(work: Work, state: Any, settings: Any, first: int, last: int) -> None:
-    replay(work, state, settings, first, last, _learn_mlpol, _weigh_mlpol)
+def _run_mlpol(work: Work, state: Any, loss: _Loss, first: int, last: int) -> None:
+    M = work.x.shape[1]
+    kit = loss, np.empty(M), np.empty(M), np.empty(M)  # room to work in
+    replay(work, state, kit, first, last, _learn_mlpol, _weigh_mlpol)
 
 # %% ../../nbs/2_rules/07_regret.ipynb #04da326d
 @dataclass(eq=False)

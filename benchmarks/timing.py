@@ -1,0 +1,42 @@
+"""Two pieces of work timed in turn, and made-up frames to time them on."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+Task = Callable[[], object]
+
+
+def seconds(task: Task) -> float:
+    began = time.perf_counter()
+    task()
+    return time.perf_counter() - began
+
+
+def ratios(top: Task, bottom: Task, pairs: int = 5) -> list[float]:
+    """Time of `top` over time of `bottom`, alternating, after one untimed run of each."""
+    top(), bottom()
+    return [seconds(top) / seconds(bottom) for _ in range(pairs)]
+
+
+def synthetic(series: int, cutoffs: int, horizon: int, experts: int = 8) -> pd.DataFrame:
+    """A backtest without overlap. Its experts differ in bias and noise, and err together."""
+    rng, rows = np.random.default_rng(0), series * cutoffs * horizon
+    ds = np.tile(np.arange(cutoffs * horizon), series)
+    ids = pd.Series([f"series {number}" for number in range(series)])
+    df = pd.DataFrame(
+        {
+            "unique_id": ids.repeat(cutoffs * horizon).reset_index(drop=True),
+            "cutoff": ds // horizon * horizon,
+            "ds": ds + 1,
+            "y": rng.normal(100, 10, rows),
+        }
+    )
+    shared = df.y + rng.normal(0, 1, rows)
+    for m in range(experts):
+        df[f"model {m}"] = shared + rng.normal(
+            rng.normal(0, 0.5), rng.uniform(0.5, 2), rows
+        )
+    return df
