@@ -38,7 +38,7 @@ def gibbs_scores(
     variant: str = "stable",  # "stable", "directional" or "symmetric"
     lam: float = 0.0,  # λ, the strength of the correction
     normalize: str = "score",  # "score", "loss" or "each"
-    eps: float = 1e-12,  # ε
+    eps: float = 1e-12,  # ε, which guards each division
 ) -> Floats:
     "G, of shape (T, M)."
     check_choice("normalize", normalize, ORDERS)

@@ -70,10 +70,10 @@ def gibbs_weights(
     variant: str = "stable",  # "stable", "directional" or "symmetric"
     eta: float = 0.05,  # η, the step size
     lam: float = 0.0,  # λ, the strength of the correction
-    iterations: int = 30,  # K
+    iterations: int = 30,  # K, the number of steps
     clip: float = 5.0,  # the largest signal
     floor: float = 1e-4,  # δ, the least weight
-    eps: float = 1e-12,  # ε
+    eps: float = 1e-12,  # ε, which guards each division
     normalize: str = "score",  # "score", "loss" or "each"
 ) -> Floats:  # (M,), on the simplex
     "The paper's Algorithm 1: ensemble weights from past forecasts and their outcomes."

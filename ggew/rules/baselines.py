@@ -110,7 +110,8 @@ def _learn_losses(work: Work, state: Any, settings: Any, tick: int) -> None:
 def _weigh_losses(
     work: Work, state: Any, settings: Any, tick: int, row: int, shares: Floats
 ) -> None:
-    ratio, level = state[1][work.stream[tick]], state[2][work.stream[tick]]
+    _, ratios, levels = state
+    ratio, level = ratios[work.stream[tick]], levels[work.stream[tick]]
     kind, number = settings
     if kind == _INVERSE:
         for m in range(len(shares)):

@@ -62,8 +62,9 @@ def _learn(work: Work, state: Any, settings: Any, tick: int) -> None:
 def _weigh(
     work: Work, state: Any, settings: Any, tick: int, row: int, shares: Floats
 ) -> None:
+    _, solved = state
     for m in range(len(shares)):
-        shares[m] = state[1][work.stream[tick], m]
+        shares[m] = solved[work.stream[tick], m]
 
 
 @kernel
@@ -73,10 +74,10 @@ def _run(work: Work, state: Any, settings: Any, first: int, last: int) -> None:
 # %% ../../nbs/2_rules/04_gibbs.ipynb #42a0a3cf
 @dataclass(eq=False, kw_only=True)
 class GibbsFamily(Windowed):
-    iterations: int = 30  # K
+    iterations: int = 30  # K, the steps in each solve
     clip: float = 5.0  # the largest signal
     floor: float = 1e-4  # δ, the least weight
-    eps: float = 1e-12  # ε
+    eps: float = 1e-12  # ε, which guards each division
     normalize: str = "score"  # "score", "loss" or "each"
 
     def __post_init__(self) -> None:

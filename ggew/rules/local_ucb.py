@@ -161,49 +161,48 @@ def _solve_candidates(
                     done[j] = 1
 
 # %% ../../nbs/2_rules/05_local_ucb.ipynb #72a9756a
+@kernel
+def _next_active(U: Floats, active: int, tried: Ints) -> int:
+    for a in range(len(U)):
+        for candidate in tried:
+            if candidate == a and U[a] < U[active] - _TIE:
+                active = a
+    return active
+
+# %% ../../nbs/2_rules/05_local_ucb.ipynb #a60f9a1b
 @inlined_kernel
 def _learn(work: Work, state: Any, control: _Controller, tick: int) -> None:
-    stream, window = work.stream[tick], state[0]
-    shares, chosen, smoothed, visits = (
-        state[1][stream],
-        state[2][stream],
-        state[3][stream],
-        state[4][stream],
-    )
-    rounds = window.batches[stream]
-    tried = _budget(rounds, control.k_late, control.k_max) if rounds else 0
+    window, shares, chosen, smoothed, visits = state
+    s, beta = work.stream[tick], control.beta
+    rounds = window.batches[s]
+    tried = chosen[s, : _budget(rounds, control.k_late, control.k_max) if rounds else 0]
 
-    losses = _batch_losses(work, tick, shares[:tried])
+    losses = _batch_losses(work, tick, shares[s, : len(tried)])
     _scale_by_median(losses)
-    for i in range(tried):
-        smoothed[chosen[i]] = (
-            control.beta * smoothed[chosen[i]] + (1 - control.beta) * losses[i]
-        )
-        visits[chosen[i]] += 1
-        work.trace[tick, 1 + 2 * i], work.trace[tick, 2 + 2 * i] = chosen[i], losses[i]
+    for i, a in enumerate(tried):
+        smoothed[s, a] = beta * smoothed[s, a] + (1 - beta) * losses[i]
+        visits[s, a] += 1
+        work.trace[tick, 1 + 2 * i], work.trace[tick, 2 + 2 * i] = a, losses[i]
 
-    U = _bounds(smoothed, visits, rounds, control.exploration)
-    active = chosen[0] if rounds else control.start
-    for a in range(len(U)):
-        for i in range(tried):
-            if chosen[i] == a and U[a] < U[active] - _TIE:
-                active = a
+    U = _bounds(smoothed[s], visits[s], rounds, control.exploration)
+    chosen[s, 0] = _next_active(U, chosen[s, 0] if rounds else control.start, tried)
+    upcoming = chosen[s, : _budget(rounds + 1, control.k_late, control.k_max)]
+    _choose_candidates(U, control.neighbours, control.tolerance, upcoming)
 
     admit(window, work, tick)
-    chosen[0], budget = active, _budget(rounds + 1, control.k_late, control.k_max)
-    _choose_candidates(U, control.neighbours, control.tolerance, chosen[:budget])
-    Y, y = window_rows(window, work, stream)
-    _solve_candidates(Y, y, chosen[:budget], control, shares)
+    Y, y = window_rows(window, work, s)
+    _solve_candidates(Y, y, upcoming, control, shares[s])
 
-
+# %% ../../nbs/2_rules/05_local_ucb.ipynb #f4d84a89
 @inlined_kernel
 def _weigh(
     work: Work, state: Any, control: _Controller, tick: int, row: int, shares: Floats
 ) -> None:
-    stream = work.stream[tick]
-    work.trace[tick, 0] = state[2][stream, 0] if state[0].batches[stream] else control.start
+    window, solved, chosen, _, _ = state
+    s = work.stream[tick]
+    work.trace[tick, 0] = chosen[s, 0] if window.batches[s] else control.start
     for m in range(len(shares)):
-        shares[m] = state[1][stream, 0, m]
+        shares[m] = solved[s, 0, m]
 
 
 @kernel
@@ -228,9 +227,9 @@ class LocalUCB(GibbsFamily):
     etas: Sequence[float] = (0.01, 0.05, 0.1, 0.2)  # the grid of η
     lams: Sequence[float] = (0.01, 0.05, 0.1, 0.5)  # the grid of λ
     search: str = "local"  # "local", or "full" to try every state in every round
-    exploration: float = 0.5  # c
+    exploration: float = 0.5  # c, the bonus for a seldom tried state
     beta: float = 0.9  # β, the memory of the smoothed losses
-    tolerance: float = 0.05  # τ
+    tolerance: float = 0.05  # τ, how near the best bound counts as promising
     k_min: int = 3  # the fewest candidates
     k_max: int = 10  # the most candidates
     _kernel = _run
@@ -255,9 +254,8 @@ class LocalUCB(GibbsFamily):
     def active_(self) -> tuple[str, float, float]:
         "The state in use, as (variant, η, λ)."
         arrays = self._memory.arrays
-        return self.grid_[
-            arrays["chosen"][0, 0] if arrays["batches"].any() else self._start
-        ]
+        active = arrays["chosen"][0, 0] if arrays["batches"].any() else self._start
+        return self.grid_[active]
 
     @property
     def _start(self) -> int:

@@ -115,7 +115,8 @@ def _learn_mlpol(work: Work, state: Any, kit: Any, tick: int) -> None:
 def _weigh_mlpol(
     work: Work, state: Any, kit: Any, tick: int, row: int, shares: Floats
 ) -> None:
-    _mlpol_shares(state[1], state[2], state[3], work.stream[tick], shares)
+    _, R, V, B = state
+    _mlpol_shares(R, V, B, work.stream[tick], shares)
 
 
 @kernel
@@ -154,7 +155,8 @@ def _boa_shares(x: Floats, row: int, S: Floats, V: Floats, shares: Floats) -> No
 @inlined_kernel
 def _learn_boa(work: Work, state: Any, loss: _Loss, tick: int) -> None:
     stream, M = work.stream[tick], work.x.shape[1]
-    unit, S, V = state[0], state[1][stream], state[2][stream]
+    unit, all_S, all_V = state
+    S, V = all_S[stream], all_V[stream]
     p, errors, r = np.empty(M), np.empty(M), np.empty(M)
     for row in work.learned[work.batch_start[tick] : work.batch_start[tick + 1]]:
         _boa_shares(work.x, row, S, V, p)
@@ -169,9 +171,8 @@ def _learn_boa(work: Work, state: Any, loss: _Loss, tick: int) -> None:
 def _weigh_boa(
     work: Work, state: Any, loss: _Loss, tick: int, row: int, shares: Floats
 ) -> None:
-    _boa_shares(
-        work.x, row, state[1][work.stream[tick]], state[2][work.stream[tick]], shares
-    )
+    _, S, V = state
+    _boa_shares(work.x, row, S[work.stream[tick]], V[work.stream[tick]], shares)
 
 
 @kernel
@@ -219,9 +220,9 @@ def _copy_weights(x: Floats, row: int, log_u: Floats, p: Floats) -> None:
 
 
 @inlined_kernel
-def _trust_in_copies(state: Any, stream: int) -> Floats:
-    trust = np.empty(state[1].shape[1])
-    _mlpol_shares(state[1], state[2], state[3], stream, trust)
+def _trust_in_copies(R: Floats, V: Floats, B: Floats, stream: int) -> Floats:
+    trust = np.empty(R.shape[1])
+    _mlpol_shares(R, V, B, stream, trust)
     to_simplex(np.zeros((1, len(trust))), 0, trust)
     return trust
 
@@ -265,7 +266,7 @@ def _learn_copies(work: Work, state: Any, copies: _Copies, tick: int) -> None:
                     log_u[stream, j, k] += copies.rate[j] * per_rate * r[k]
             if copies.alpha[j] > 0:
                 _share_out(log_u[stream, j], seen[stream], copies.alpha[j])
-        _regrets(_trust_in_copies(state, stream), misses, noise, copies.loss, outer)
+        _regrets(_trust_in_copies(R, V, B, stream), misses, noise, copies.loss, outer)
         _mlpol_add(R, V, B, stream, outer)
 
 
@@ -273,12 +274,13 @@ def _learn_copies(work: Work, state: Any, copies: _Copies, tick: int) -> None:
 def _weigh_copies(
     work: Work, state: Any, copies: _Copies, tick: int, row: int, shares: Floats
 ) -> None:
+    _, R, V, B, log_u, _, _ = state
     stream, p = work.stream[tick], np.empty(len(shares))
     for k in range(len(p)):
         shares[k] = 0.0
-    for j, trust in enumerate(_trust_in_copies(state, stream)):
+    for j, trust in enumerate(_trust_in_copies(R, V, B, stream)):
         if trust > 0:
-            _copy_weights(work.x, row, state[4][stream, j], p)
+            _copy_weights(work.x, row, log_u[stream, j], p)
             for k in range(len(p)):
                 shares[k] += trust * p[k]
 

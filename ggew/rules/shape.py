@@ -206,8 +206,8 @@ def restore_rule(rule: Rule, header: dict[str, Any], arrays: Arrays) -> Rule:
 @dataclass(eq=False, kw_only=True)
 class Windowed(Rule):
     window: int = 5  # how many batches to remember
-    memory: Literal["recent", "sample"] = "recent"  # the latest batches, or a sample of all
-    seed: int = 0  # of the sample
+    memory: Literal["recent", "sample"] = "recent"  # the latest, or a random sample
+    seed: int = 0  # the seed of that sample
 
     def __post_init__(self) -> None:
         check_count("window", self.window, 1)
