@@ -74,7 +74,12 @@ def test_only_the_first_hundred_series_are_taken(tmp_path):
     (file := tmp_path / "any.tsf").write_text("@data\n" + "\n".join(lines))
     df, source = monash_backtest("traffic", file)
     assert df.unique_id.nunique() == 100
-    assert source.startswith("100 of the paper's 100")
+    assert source.startswith("100 series from any.tsf")
+
+
+def test_another_dataset_under_the_name_is_questioned(tmp_path):
+    (file := tmp_path / "x.tsf").write_text("@relation Wind\n@data\n" + ",".join("1" * 52))
+    assert "calls itself 'Wind'" in monash_backtest("solar", file)[1]
 
 
 def test_series_that_are_too_short(tmp_path):

@@ -72,7 +72,7 @@ def ablations(data: Place | None = None, progress: bool | None = None) -> Report
     tables = []
     for name, (df, source) in backtests.items():
         tables.append(ablate(name, df, progress))
-        notes.append(f"{name.title()}: {tables[-1].cases[0]:,} evaluated cases; {source}")
+        notes.append(f"{name.title()}: {tables[-1].cases[0]:,} evaluated cases. {source}")
     table = pd.concat(tables, ignore_index=True)
     headings = {
         "search": "Search: loss over the mean's (and solves in a case)",

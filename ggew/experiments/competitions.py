@@ -84,7 +84,9 @@ def competition_experiment(
         experts, cases = tables[-1].iloc[0][["experts", "cases"]]
         size = f"{experts} submissions, {cases:,} evaluated cases in each regime"
         notes += [f"{frequency.title()}: {size}.", *df.attrs["notes"]]
-    notes.append("The paper has 41 submissions to M4, and does not use M3.")
+    notes.append(
+        {"m4": "The paper has 41 submissions.", "m3": "M3 is not in the paper."}[name]
+    )
     table = pd.concat(tables, ignore_index=True)
     heading = f"The top three (*the place of {OUTSIDE}, which is outside the paper)"
     sections = {heading: podiums(table)} | rankings(table)

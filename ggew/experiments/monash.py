@@ -49,13 +49,14 @@ def monash_backtest(name: str, data: Place | None) -> tuple[pd.DataFrame, str]:
     "The frame for `combine`, and a sentence on where it came from."
     series, length, initial, horizon, stride, pool = DESIGNS[name]
     df = load_monash(name, data, series)
-    source = (
-        f"{df.unique_id.nunique()} of the paper's {series} series, from {df.attrs['file']}."
-    )
+    file, relation = df.attrs["file"], df.attrs.get("relation", name)
+    source = f"{df.unique_id.nunique()} series from {file}; the paper has {series}."
+    if name not in relation.lower():
+        source += f" The file calls itself {relation!r}: is it the right one?"
     df = df.groupby("unique_id").head(length)
     if (longest := df.unique_id.value_counts().max()) < initial + horizon + WARMUP * stride:
         raise ValueError(
-            f"The series in {df.attrs['file']} have at most {longest:,} values, too few "
+            f"The series in {file} have at most {longest:,} values, too few "
             f"for the {name} experiment, which takes {length:,}. Name another file."
         )
     return rolling_origin(

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -89,30 +89,49 @@ class Report:
     def _repr_html_(self) -> str:
         parts = [f"<p><b>{escape(self.title)}.</b> {escape(' '.join(self.notes))}</p>"]
         for name, table in self.sections.items():
-            parts += [f"<p><b>{escape(name)}</b></p>", table.to_html(index=False, border=0)]
+            parts += [f"<p><b>{escape(name)}</b></p>", as_html(table)]
         return "\n".join(parts)
 
 # %% ../../nbs/5_experiments/05_protocol.ipynb #326b0fb5
+def is_figure(cell: object) -> bool:
+    return bool(re.fullmatch(r"[-\d,.() ]+", str(cell)))
+
+
 def as_text(table: pd.DataFrame) -> str:
     "Columns if they fit a terminal, or else a paragraph for each row."
     columns = [[str(name), *map(str, column)] for name, column in table.items()]
     widths = [max(map(len, column)) for column in columns]
     names, *rows = zip(*columns, strict=True)
-    if sum(widths) > 100:
-        indent = "\n  "
+    if sum(widths) > 86:
         return "\n".join(
-            indent.join([first, *map("{}: {}".format, names[1:], rest)])
+            "\n  ".join([first, *map("{}: {}".format, names[1:], rest)])
             for first, *rest in rows
         )
-    pads = [str.rjust if re.match(r"[\d-]", column[1]) else str.ljust for column in columns]
-    return "\n".join(
-        "  ".join(
-            pad(cell, n) for pad, cell, n in zip(pads, row, widths, strict=True)
-        ).rstrip()
-        for row in (names, *rows)
-    )
+    padded = [
+        [
+            cell.rjust(width) if all(map(is_figure, column[1:])) else cell.ljust(width)
+            for cell in column
+        ]
+        for column, width in zip(columns, widths, strict=True)
+    ]
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
 
+def as_html(table: pd.DataFrame) -> str:
+    sides = ["right" if all(map(is_figure, c)) else "left" for _, c in table.items()]
+
+    def row(cells: Iterable[object], tag: str) -> str:
+        marked = (
+            f'<{tag} style="text-align:{side}">{escape(str(cell))}</{tag}>'
+            for cell, side in zip(cells, sides, strict=True)
+        )
+        return f"<tr>{''.join(marked)}</tr>\n"
+
+    head = row(table.columns, "th")
+    body = "".join(row(cells, "td") for cells in table.itertuples(index=False))
+    return f'<table class="dataframe"><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+# %% ../../nbs/5_experiments/05_protocol.ipynb #071f3d73
 def shown(values: pd.Series, style: str) -> list[str]:
     return ["-" if pd.isna(value) else format(value, style) for value in values]
 
