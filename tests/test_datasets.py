@@ -324,8 +324,10 @@ def test_the_whole_dataset_is_preferred_to_a_part(saved, tmp_path, monkeypatch):
     path = saved(zipped(TSF), "monash/solar_weekly_dataset.zip")
     assert load_monash("solar").attrs["file"] == path.name
     assert set(load_monash("solar", path, series=1).unique_id) == {"T1"}
-    with pytest.raises(ValueError, match="is weekly, and traffic is hourly"):
+    with pytest.raises(ValueError, match="is solar data, not traffic"):
         load_monash("traffic", path)
+    with pytest.raises(ValueError, match="is weekly, and traffic is hourly"):
+        load_monash("traffic", saved(TSF))
 
 
 class Site(BaseHTTPRequestHandler):

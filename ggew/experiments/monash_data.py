@@ -182,6 +182,9 @@ def monash_file(name: str, data: Place | None) -> Path:
     if (place := named_place(data)) is None:
         return download(url, archive, checksum, lambda path: unpack(path, ".tsf"))
     if not place.is_dir():
+        for other in DATASETS.keys() - {name}:
+            if place.name.lower().startswith(f"{other}_"):
+                raise Absent(f"{place} is {other} data, not {name}. Name another file.")
         return place
     patterns = f"{stem}_dataset.tsf", archive, f"{stem}*.tsf", f"{stem}*.zip"
     if found := matching([place, place / "monash"], *patterns):
