@@ -22,7 +22,7 @@ def ratios(top: Task, bottom: Task, pairs: int = 5) -> list[float]:
 
 
 def synthetic(series: int, cutoffs: int, horizon: int, experts: int = 8) -> pd.DataFrame:
-    """A backtest without overlap. Its experts differ in bias and noise, and err together."""
+    """A backtest without overlap. Experts differ in bias and noise, and err together."""
     rng, rows = np.random.default_rng(0), series * cutoffs * horizon
     ds = np.tile(np.arange(cutoffs * horizon), series)
     ids = pd.Series([f"series {number}" for number in range(series)])

@@ -1,11 +1,15 @@
-"""The paper's whole workload at full size, on made-up data of its shapes. Takes minutes.
+"""Seconds on made-up data: the paper's whole workload, 10 million rows, and compiling.
 
     python benchmarks/workload.py [--save]
 
-`--save` writes workload.csv, which the site's page shows.
+It takes minutes. `--save` writes workload.csv, which the site's page shows.
 """
 
+import os
+import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -26,17 +30,35 @@ SHAPES = {
     "M4 Monthly": (9, 1500, 18, 41, SAMPLED),
 }
 
-if __name__ == "__main__":
-    table = []
+
+def timings() -> Iterator[tuple[str, str, int, float]]:
     for name, (*shape, memory) in SHAPES.items():
         methods, df = compared_methods(**memory), synthetic(*shape)
         del methods[OUTSIDE]
         ggew.combine(df[:100], methods)  # compile
-        time = seconds(partial(ggew.combine, df, methods))
-        table.append(
-            {"shape": name, "rows": len(df), "experts": shape[-1], "seconds": time}
-        )
-        print(f"Made-up data in the shape of {name}, ten methods: {time:.1f} s", flush=True)
+        yield "paper", name, len(df), seconds(partial(ggew.combine, df, methods))
+
+    df = synthetic(1000, 400, 25)
+    ggew.combine(df[:100])
+    yield "one thread", "auto", len(df), seconds(partial(ggew.combine, df, n_jobs=1))
+
+    for rule in ("Auto", "LocalUCB", "MLpol", "Mean"):
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-c", f"import ggew; ggew.{rule}().predict([1, 2])"]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            run = partial(
+                subprocess.run, command, env=environment, capture_output=True, check=True
+            )
+            yield "compiling", rule, 1, seconds(run) - seconds(run)
+
+
+if __name__ == "__main__":
+    table = []
+    for line in timings():
+        print("{}: {}, {:,} made-up rows, {:.1f} s".format(*line), flush=True)
+        table.append(line)
     if "--save" in sys.argv:
-        path = Path(__file__).with_name("workload.csv")
-        pd.DataFrame(table).to_csv(path, index=False, float_format="%.2f")
+        frame = pd.DataFrame(table, columns=["group", "what", "rows", "seconds"])
+        frame.to_csv(
+            Path(__file__).with_name("workload.csv"), index=False, float_format="%.2f"
+        )

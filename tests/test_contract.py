@@ -143,6 +143,14 @@ def test_frames_and_dicts_match_by_name(name):
     assert named.predict(pd.Series(Y[0], names)[::-1]) == pytest.approx(plain.predict(Y[0]))
 
 
+def test_outcomes_follow_the_labels_of_a_frame():
+    df = backtest(series=1)
+    straight, turned = (
+        ggew.InverseLoss().update(df[MODELS], y) for y in (df.y, df.y[::-1])
+    )
+    assert_array_equal(straight.weights_, turned.weights_)
+
+
 @every_rule
 def test_a_late_joiner_is_an_expert_that_slept(name):
     joined, slept = fresh(name), fresh(name)

@@ -238,6 +238,16 @@ def test_keys_may_be_left_out(absent):
     assert len(result.weights) == 14 * len(ALL)
 
 
+@pytest.mark.parametrize(
+    ("key", "argument"), [("cutoff", "cutoff_col"), ("ds", "time_col")]
+)
+def test_a_time_under_another_name_is_pointed_out(key, argument):
+    df = dated(backtest(horizon=1)).rename(columns={key: "when"})
+    with pytest.warns(UserWarning, match=f"{argument}='when'"):
+        guessed = values(df, "mlpol")
+    assert_same(values(df, "mlpol", **{argument: None}), guessed)
+
+
 def test_other_column_names(df):
     names = {
         "id_col": "shop",
@@ -287,6 +297,12 @@ MISTAKES = [
     (lambda df: cell(df, 9, "y", 0.0), {}, "row 9 .*different value of y"),
     (lambda df: cell(df, 9, "y", "?"), {}, r"'y' holds '\?' in row 9"),
     (lambda df: cell(df, 9, "noisy", "12,5"), {}, "'noisy' holds '12,5' in row 9"),
+    (lambda df: cell(df, 9, "noisy", "01-Mar"), {}, "'noisy' holds '01-Mar' in row 9"),
+    (
+        lambda df: df.assign(wild=df.wild.astype(object).mask(df.ds > 1, "failed")),
+        {},
+        "'failed' in row 1",
+    ),
     (lambda df: df.assign(ds=dated(df).ds), {}, "integers.*dates"),
     (lambda df: dated(df).assign(ds=dated(df, tz="UTC").ds), {}, "time zone"),
     (lambda df: df.assign(mean=1.0), {}, "already a column 'mean'. Rename"),

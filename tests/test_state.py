@@ -124,6 +124,31 @@ def test_the_state_does_not_grow_even_with_lost_outcomes(file):
     assert sizes[0] == sizes[1]
 
 
+def test_the_state_does_not_grow_when_outcomes_stop(file):
+    sizes = []
+    for cutoffs in (1100, 3000):
+        df = backtest(series=1, cutoffs=cutoffs)
+        ggew.combine(df.assign(y=df.y.where(df.ds < 9)), "mlpol").state.save(file)
+        sizes.append(file.stat().st_size)
+    assert sizes[0] == sizes[1]
+
+
+def test_listed_models_stay_in_force():
+    df = backtest()
+    state = ggew.combine(df[df.cutoff < 6], "mean", models=MODELS[:2]).state
+    later = df[df.cutoff >= 6].assign(run=20240312)
+    assert ggew.combine(later, state=state).models == MODELS[:2]
+    assert ggew.combine(later, state=state, models=MODELS).models == MODELS
+
+
+def test_outcomes_that_match_nothing_are_reported():
+    df = backtest()
+    state = ggew.combine(df[df.cutoff < 6].assign(y=np.nan), "mlpol").state
+    astray = df.assign(unique_id=df.unique_id.str.upper())
+    with pytest.warns(UserWarning, match="check the ids and times"):
+        ggew.combine(df[df.cutoff == 6], state=state, actuals=astray)
+
+
 def test_a_very_late_feed_loses_nothing():
     df = backtest(series=1, cutoffs=301, horizon=1)
     state = ggew.combine(df[:300].assign(y=np.nan), "mlpol").state

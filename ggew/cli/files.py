@@ -169,7 +169,8 @@ _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def _defused(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.replace_substring_regex(text, _FORMULA, r"'\1")
+    number = pc.match_substring_regex(text, r"^-\d+(\.\d+)?$")  # such as the id -5
+    return pc.if_else(number, text, pc.replace_substring_regex(text, _FORMULA, r"'\1"))
 
 
 def _csv_cells(column: pd.Series) -> pa.Array:

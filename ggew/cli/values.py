@@ -193,13 +193,12 @@ _THREE_NUMBERS = re.compile(
 )
 _SHORT_YEAR = re.compile(r"((?:\d\d?[- ])?[A-Za-z]{3,9})[- ](\d\d)( \d\d?:.*)?", re.ASCII)
 _WITH_YEAR = re.compile(
-    r"\d{4}[-/Q]|\d{8}T|\d\d?[-/]\d{4}$"
+    r"\d{4}[-/]|\d{8}T|\d\d?[-/]\d{4}$"
     r"|.*(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\b\d{4}\b"
 )
 _REWRITES = [
     (r"(?:UTC|GMT) ?([-+]\d)", r"\1"),  # pandas would reverse the sign
     (r"^(\d{4}) ?M(\d\d?)$", r"\1-\2"),
-    (r"^(\d{4})[- ]Q(\d)$", r"\1Q\2"),
     (r"^Q(\d)[- ](\d{4})$", r"\2Q\1"),
     (r"^(\d{4})[年.] ?(\d\d?)[月.] ?(\d\d?)[日.]?", r"\1-\2-\3"),
 ]
@@ -221,6 +220,8 @@ def parse_time(text: str, order: str) -> pd.Timestamp | None:
             text = f"{date(_year(part['y']), int(part['m']), int(part['d']))}{found[5]}"
         elif found := _SHORT_YEAR.fullmatch(text):
             text = f"{found[1]} {_year(found[2])}{found[3] or ''}"
+        elif found := re.fullmatch(r"(\d{4})[- ]?Q(\d)", text):
+            text = str(date(int(found[1]), 3 * int(found[2]) - 2, 1))
         elif found := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
             text = str(date.fromisocalendar(int(found[1]), int(found[2]), 1))
         if len(text) < 60 and _WITH_YEAR.match(text):

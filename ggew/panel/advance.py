@@ -5,6 +5,7 @@
 # %% ../../nbs/3_panel/07_advance.ipynb #c99b5364
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -29,7 +30,7 @@ from ggew.panel.frames import (
 )
 from .intervals import bound_names, calibrate
 from .result import Output, Result
-from .schedule import PATIENCE, Ticks, schedule, stream_of, times_overtaken
+from .schedule import PATIENCE, Ticks, delays, schedule, stream_of
 from .state import State
 from .threads import run_jobs
 from ..rules.batches import Work, make_work
@@ -42,7 +43,12 @@ def _admit(rows: Rows, table: Table, state: State) -> tuple[Rows, State]:
     "The rows, and a private copy of the state, numbering their series alike."
     keys = state._settings.keys
     if len(table) and state._clock:
-        check_clock(rows.clock, state._clock, "The frame's time", "the state's")
+        check_clock(
+            rows.clock,
+            state._clock,
+            f"Column {keys.time_col or keys.cutoff_col!r}",
+            "the state's",
+        )
     ids = state._ids.union(rows.ids).astype(object)
     steps = max(state._steps, int(rows.step.max(initial=0)) + 1)
     state = state._arranged(ids, rows.experts, steps)
@@ -54,11 +60,12 @@ def _admit(rows: Rows, table: Table, state: State) -> tuple[Rows, State]:
     if rows.clock == "row numbers":
         earlier = np.where(last == NEVER, 0, last + 2)[rows.series]
         rows = replace(rows, cutoff=rows.cutoff + earlier, ds=rows.ds + earlier)
-    problem = (
-        "is not after the last cutoff that the state already has: pass only new cutoffs"
-    )
+    problem = "is not after its series' last cutoff in the state: pass only new cutoffs"
+    if keys.cutoff_col is None:
+        problem = "was already fed: pass only new times, or add a cutoff column"
     refuse_rows(np.flatnonzero(rows.cutoff <= last[rows.series]), table, keys, problem)
     if state._settings.by == "panel":
+        problem = "is before the whole panel's last cutoff: pass only new cutoffs"
         refuse_rows(np.flatnonzero(rows.cutoff < last.max()), table, keys, problem)
     np.maximum.at(last, rows.series, rows.cutoff)
     return rows, state
@@ -95,6 +102,15 @@ def _check_outcomes(series: Any, ds: Any, y: Floats, table: Table, keys: Keys) -
         refuse_rows(bad - (len(y) - len(table)), table, keys, f"{problem}: keep one")
 
 
+def _warn_if_astray(rows: Rows, times: Any, state: State) -> None:
+    "Outcomes that fit no row are suspicious when older rows are waiting for theirs."
+    last = state._parts["series"].arrays["last_cutoff"][rows.series]
+    overdue = rows.ds[np.isnan(rows.y) & (rows.ds <= last)]
+    if len(overdue) and len(times) and times.max() >= overdue.min():
+        message = "No row of actuals matches a forecast that waits for its outcome"
+        warnings.warn(f"{message}: check the ids and times.", stacklevel=5)
+
+# %% ../../nbs/3_panel/07_advance.ipynb #c054371a
 def _fill_outcomes(rows: Rows, actuals: Any, state: State) -> None:
     "Write the outcomes in `actuals` into `rows.y`. Those that no row needs are unused."
     table, keys = Table(actuals, "actuals"), state._settings.keys._replace(cutoff_col=None)
@@ -119,8 +135,12 @@ def _fill_outcomes(rows: Rows, actuals: Any, state: State) -> None:
         .merge(given)
     )
     row, source = pairs["row"].to_numpy(), pairs["index"].to_numpy()
-    problem = f"differs from the {keys.target_col} already given for that time: keep one"
-    refuse_rows(source[_differ(y[source], rows.y[row])], table, keys, problem)
+    if (clash := _differ(y[source], rows.y[row])).any():
+        earlier = rows.y[row[clash][source[clash].argmin()]]
+        problem = f"differs from {earlier:g}, which df or the state holds: leave it out"
+        refuse_rows(source[clash], table, keys, problem)
+    if not len(row):
+        _warn_if_astray(rows, given["ds"].to_numpy(), state)
     rows.y[row] = np.where(np.isnan(rows.y[row]), y[source], rows.y[row])
 
 # %% ../../nbs/3_panel/07_advance.ipynb #0418d609
@@ -165,16 +185,14 @@ def _set_aside(
     arrays, unlearned = state._parts["waiting"].arrays, rows.answered.copy()
     unlearned[ticks.learned] = False
     waiting = np.flatnonzero(unlearned)
-    overtaken = np.zeros(len(waiting), np.int64)
+    delay = np.zeros((len(waiting), 2), np.int64)
     if (unknown := np.isnan(rows.y[waiting])).any():
         stream = stream_of(rows, state._settings.by, state._steps)
-        overtaken[unknown] = times_overtaken(rows, stream, ticks, waiting[unknown])
+        delay[unknown] = delays(rows, stream, ticks, waiting[unknown])
         old = unknown & (waiting < len(arrays["y"]))
-        overtaken[old] += arrays["overtaken"][waiting[old]]
-    waiting, arrays["overtaken"] = (
-        waiting[overtaken < PATIENCE],
-        overtaken[overtaken < PATIENCE],
-    )
+        delay[old] += arrays["delay"][waiting[old]]
+    patient = (delay < PATIENCE).all(axis=1)
+    waiting, arrays["delay"] = waiting[patient], delay[patient]
     arrays |= {field: getattr(rows, field)[waiting] for field in _FIELDS}
     issued = np.column_stack([work.forecast[waiting] for work in works.values()])
     arrays["forecast"] = issued[:, : len(widths)]

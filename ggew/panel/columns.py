@@ -169,14 +169,18 @@ def read_times(column: pd.Series) -> tuple[Ints, str]:
 def holds_numbers(column: pd.Series) -> bool:
     if types.is_numeric_dtype(column):
         return not types.is_bool_dtype(column)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return bool(column.dtype.categories.dtype.kind == "f")
     if not types.is_string_dtype(column.dtype):
         return False
     present = column.dropna()
     if present.empty:
         return bool(len(column) and column.dtype == object)  # an expert that never answers
     sample = present.iloc[:: 1 + len(present) // 1000].astype(str)
+    if sample.str.fullmatch(r"-?\d+[.,]\d+").any():
+        return True
     numbers = pd.to_numeric(sample, errors="coerce").notna()
-    return bool(numbers.mean() >= 0.5 and not sample.str.match(r"0\d").any())
+    return bool(numbers.mean() >= 0.5 and not sample.str.fullmatch(r"0\d+").any())
 
 
 def read_numbers(column: pd.Series, remedy: str) -> Floats:

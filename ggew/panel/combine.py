@@ -13,7 +13,7 @@ from narwhals.dependencies import is_dask_dataframe
 
 from .advance import advance
 from .columns import Table
-from .frames import Keys, find_keys, find_models
+from .frames import Keys, find_keys, find_models, warn_of_unused_times
 from .intervals import bound_names, check_levels
 from .result import Result
 from .state import Settings, State, blank_state, load
@@ -41,6 +41,10 @@ def _check_continues(settings: Settings, state: State) -> None:
     for argument, value in settings.described().items():
         if value != before[argument]:
             was, now = before[argument], value
+            if argument in Keys._fields and now is None:
+                raise ValueError(
+                    f"df has no column {was!r}, as the state's rows had: add it."
+                )
             if argument == "methods" and set(was) != set(now):
                 was, now = list(was), list(now)
             raise ValueError(
@@ -74,6 +78,7 @@ def _starting_state(
         find_keys(table, keys),
     )
     if state is None:
+        warn_of_unused_times(table, keys, settings.keys)
         return blank_state(settings)
     _check_continues(settings, state)
     return state
@@ -123,8 +128,7 @@ def combine(
     cutoff_col: Any = "cutoff",  # the last time known when the row was forecast
     target_col: Any = "y",  # the outcome
     n_jobs: int | None = None,  # threads; by default one for each core
-    progress: bool
-    | None = None,  # a bar; by default on long work in a terminal or notebook
+    progress: bool | None = None,  # a bar; by default on long interactive work
 ) -> Result:
     "Combine the models' forecasts, with weights learned from each cutoff's past alone."
     if lazy := is_dask_dataframe(df):
@@ -138,13 +142,10 @@ def combine(
     keys = start._settings.keys
     _check_content(table, keys.target_col, len(table) > 0, earlier is None, actuals)
 
-    experts = find_models(table, keys, models, start._experts, start._ignored)
+    experts = find_models(table, keys, models, start._experts, start._listed)
     _check_names(table, start._settings, experts)
     if models is not None:
-        left_out = {str(name) for name in table.columns if name not in keys}
-        start = replace(
-            start, _ignored=sorted({*start._ignored, *left_out} - set(map(str, experts)))
-        )
+        start = replace(start, _listed=sorted(map(str, experts)))
     if lazy:  # Dask keeps the cores busy already
         return advance_lazily(start, df, experts, actuals, threads if n_jobs else 1)
     return advance(start, table, experts, actuals, threads, progress)

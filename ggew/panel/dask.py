@@ -91,7 +91,7 @@ def stand_in(frame: Any) -> pd.DataFrame:
 
 def _refuse_numbers_as_text(table: Table, state: State, models: list[Any]) -> None:
     known = {*state._experts, *map(str, models)}
-    for name in find_models(table, state._settings.keys, None, known, state._ignored):
+    for name in find_models(table, state._settings.keys, None, known, state._listed):
         if str(name) not in known and table[name].notna().any():
             read_numbers(table[name], "mend it, or list the experts in models=")
             raise ValueError(

@@ -62,7 +62,7 @@ def find_keys(table: Table, wanted: Keys) -> Keys:
 
 # %% ../../nbs/3_panel/01_frames.ipynb #540aea83
 _BOUND = re.compile(r".*-(lo|hi)-\d+(\.\d+)?")
-_COUNTER = re.compile(r"Unnamed: \d+|level_\d+|index|fold|window|step|horizon|")
+_COUNTER = re.compile(r"Unnamed: \d+|level_\d+|index|fold|window|step|horizon|", re.I)
 
 
 def _is_expert(column: pd.Series) -> bool:
@@ -75,12 +75,13 @@ def find_models(
     keys: Keys,
     models: Sequence[Any] | None,
     known: Collection[str] = (),  # experts of earlier calls, whatever they hold today
-    ignored: Collection[str] = (),  # columns that `models` left out in earlier calls
+    listed: Collection[str] | None = None,  # the `models` of an earlier call
 ) -> list[Any]:
     others = [name for name in table.columns if name not in keys]
+    if models is None and listed is not None:
+        models = [name for name in others if str(name) in listed]
     if models is None:
-        candidates = (name for name in others if str(name) not in ignored)
-        models = [n for n in candidates if str(n) in known or _is_expert(table[n])]
+        models = [name for name in others if str(name) in known or _is_expert(table[name])]
     models = list(dict.fromkeys([models] if isinstance(models, str) else models))
     if unknown := [name for name in models if name not in others]:
         raise ValueError(
@@ -92,6 +93,28 @@ def find_models(
         )
     check_expert_count(len({*known, *map(str, models)}) or 1)
     return models
+
+# %% ../../nbs/3_panel/01_frames.ipynb #d106d99e
+_TIMELY = re.compile(r"(?i)(.*[_ ])?(date|datetime|time|timestamp|origin|cutoff|issued)")
+_WITHOUT = {
+    "time_col": "the order of the rows is taken for time",
+    "cutoff_col": "each row is taken for a one-step forecast",
+}
+
+
+def warn_of_unused_times(table: Table, wanted: Keys, keys: Keys) -> None:
+    absent = [
+        a for a in _WITHOUT if getattr(keys, a) is None and getattr(wanted, a) is not None
+    ]
+    others = [name for name in table.names if name not in keys] if absent else []
+    if timely := [
+        n for n in others if table[n].dtype.kind == "M" or _TIMELY.fullmatch(str(n))
+    ]:
+        warnings.warn(
+            f"There is no column {getattr(wanted, absent[0])!r}, so {_WITHOUT[absent[0]]}. "
+            f"If {timely[0]!r} is that column, pass {absent[0]}={timely[0]!r}.",
+            stacklevel=3,
+        )
 
 # %% ../../nbs/3_panel/01_frames.ipynb #9c2f3884
 @dataclass

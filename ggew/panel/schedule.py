@@ -81,14 +81,22 @@ def schedule(rows: Rows, by: str, feedback: str, steps: int) -> Ticks:
     return Ticks(tick_stream, learned, _offsets(tick, len(tick_stream)), asked, case_start)
 
 # %% ../../nbs/3_panel/02_schedule.ipynb #9d5e3015
-PATIENCE = 60
+PATIENCE = (60, 1000)
 
 
-def times_overtaken(rows: Rows, stream: Ints, ticks: Ticks, waiting: Ints) -> Ints:
-    "For each waiting row, how many of its stream's batches ended on a later ds."
+def _count_from(groups: Ints, times: Ints, group: Ints, time: Ints) -> Ints:
+    "How many of the sorted `times` in each `group` are not below its `time`."
+    bounds = _offsets(groups, int(group.max(initial=0)) + 1)
+    count: Ints = bounds[1:][group] - _first_reaching(times, bounds, group, time)
+    return count
+
+
+def delays(rows: Rows, stream: Ints, ticks: Ticks, waiting: Ints) -> Ints:
+    "For each waiting row: the batches that ended after its ds, and the cutoffs since."
     learning = np.diff(ticks.batch_start) > 0
     last_ds = rows.ds[ticks.learned[ticks.batch_start[1:][learning] - 1]]
-    bounds = _offsets(ticks.stream[learning], int(stream.max(initial=0)) + 1)
-    first_later = _first_reaching(last_ds, bounds, stream[waiting], rows.ds[waiting] + 1)
-    overtaken: Ints = bounds[1:][stream[waiting]] - first_later
-    return overtaken
+    cases = rows.order[starts_run(rows.series[rows.order], rows.cutoff[rows.order])]
+    ds = rows.ds[waiting]
+    overtaken = _count_from(ticks.stream[learning], last_ds, stream[waiting], ds + 1)
+    overdue = _count_from(rows.series[cases], rows.cutoff[cases], rows.series[waiting], ds)
+    return np.column_stack([overtaken, overdue])

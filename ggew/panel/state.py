@@ -57,7 +57,7 @@ class Settings:
             "step": Slot(("row",), 0, limit=steps),
             "y": Slot(("row",)),
             "x": Slot(("row", "expert"), np.nan),
-            "overtaken": Slot(("row",), 0),
+            "delay": Slot(("row", 2), 0),
             "forecast": Slot(("row", issued)),
             "width": Slot(("row", issued, len(self.levels))),
         }
@@ -91,7 +91,7 @@ class State:
     _clock: str
     _ids: pd.Index
     _experts: list[str]
-    _ignored: list[str]  # columns that `models` left out
+    _listed: list[str] | None  # the `models` last given, which stay in force
     _steps: int  # the most rows that a case has had
     _parts: dict[str, Memory]
 
@@ -101,7 +101,7 @@ class State:
         header |= {
             "ids": list(self._ids),
             "experts": self._experts,
-            "ignored": self._ignored,
+            "listed": self._listed,
         }
         write_archive(path, header | {"steps": self._steps}, dict(self._arrays()))
 
@@ -137,7 +137,7 @@ class State:
 # %% ../../nbs/3_panel/04_state.ipynb #11dd2972
 def blank_state(settings: Settings) -> State:
     parts = {part: Memory.blank(slots) for part, slots in settings.slots(0, 0).items()}
-    return State(settings, "", pd.Index([], dtype=object), [], [], 0, parts)
+    return State(settings, "", pd.Index([], dtype=object), [], None, 0, parts)
 
 
 def merged_state(states: Sequence[State]) -> State:
@@ -176,9 +176,9 @@ def _restore_state(header: dict[str, Any], arrays: Arrays) -> State:
         found = {name: arrays[f"{part}/{name}"] for name in slots}
         lengths = {"stream": streams[settings.grouping(part)], "expert": len(experts)}
         parts[part] = checked_memory(slots, found, **lengths)
-    clock, ignored = str(header["clock"]), _names(header["ignored"])
+    clock, listed = str(header["clock"]), header["listed"] and _names(header["listed"])
     return State(
-        settings, clock, pd.Index(ids, dtype=object), experts, ignored, steps, parts
+        settings, clock, pd.Index(ids, dtype=object), experts, listed, steps, parts
     )
 
 

@@ -104,6 +104,15 @@ def _unpack(forecasts: Any) -> tuple[Floats, list[str] | None, bool]:
     return as_forecasts(values, names), names, values.ndim == 1
 
 
+def _in_row_order(actuals: Any, forecasts: Any) -> Any:
+    "Outcomes in the order of a frame's rows, if both bear the same labels."
+    if isinstance(actuals, pd.Series) and isinstance(forecasts, pd.DataFrame):
+        rows, labels = forecasts.index, actuals.index
+        if rows.is_unique and len(rows) == len(labels) and rows.isin(labels).all():
+            return actuals.loc[rows]
+    return actuals
+
+
 def _aligned(Y: Floats, names: list[str], known: list[str]) -> tuple[Floats, list[str]]:
     "The columns in the known order, followed by any new ones."
     experts = list(dict.fromkeys([*known, *names]))
@@ -137,7 +146,7 @@ class Rule(_Definition):
     def update(self, forecasts: Any, actuals: Any) -> Self:
         "Learn one batch: forecasts (T, M) and their outcomes (T,)."
         Y, names, _ = self._matched(forecasts)
-        y = as_outcomes(actuals, len(Y))
+        y = as_outcomes(_in_row_order(actuals, forecasts), len(Y))
         answered = ~np.isnan(Y) & ~np.isnan(y)[:, None]
         _, self._memory = self._tick(Y, y, learned=np.flatnonzero(answered.any(axis=1)))
         before = np.pad(self._answered, (0, Y.shape[1] - len(self._answered)))
