@@ -59,9 +59,18 @@ def rar(content, name=b"a.csv", declared=None):
     return start + block(0x74, 0x8000, entry + name) + content + block(0x7B, 0, b"")
 
 
+def need_libarchive():
+    try:
+        import libarchive  # noqa: F401
+    except (ImportError, OSError, AttributeError, TypeError):
+        pytest.skip("libarchive is not installed")
+
+
 @pytest.fixture
 def saved(tmp_path):
     def save(content, name="file"):
+        if content[:4] == b"Rar!":
+            need_libarchive()
         (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
@@ -401,6 +410,7 @@ def test_a_named_folder_never_causes_a_download(site, tmp_path):
 
 
 def test_m4_downloads(site):
+    need_libarchive()
     site.files = {"Yearly-test.csv": b"<html>Please log in</html>"}
     with pytest.raises(ValueError, match=r"Yearly-test\.csv \(it came damaged"):
         load_m4("yearly")

@@ -32,14 +32,18 @@ class Errors(NamedTuple):
     "Past errors, for the experts that were awake on at least one row."
 
     experts: Ints  # (M,) which experts these are
-    error: Floats  # (M, T) e / size; 0 asleep
-    gap: Floats  # (M, T) (mean forecast - forecast) / size; 0 asleep
-    asleep: Floats  # (M, T) 1 or 0
+    error: Floats  # (M, T) e / size; NaN asleep
+    mean: Floats  # (T,) of `error`
     awake: Floats  # (T,) how many experts
     size: Floats  # (T,)
     noise: Floats  # (T,) the rounding in `error`
 
 # %% ../../nbs/1_method/07_solver.ipynb #e5174304
+@inlined_kernel
+def _or_zero(value: float) -> float:
+    return 0.0 if np.isnan(value) else value
+
+
 @kernel
 def _ever_awake(Y: Floats) -> Ints:
     experts, found = np.empty(Y.shape[1], np.int64), 0
@@ -56,25 +60,22 @@ def _ever_awake(Y: Floats) -> Ints:
 def errors_of(Y: Floats, y: Floats) -> Errors:
     experts = _ever_awake(Y)
     M, T = len(experts), len(y)
-    error, gap, asleep = np.empty((M, T)), np.empty((M, T)), np.empty((M, T))
-    awake, size, noise, mean = np.zeros(T), np.zeros(T), np.empty(T), np.zeros(T)
+    error, awake, mean = np.empty((M, T)), np.zeros(T), np.zeros(T)
+    size, noise = np.full(T, 1e-290), np.empty(T)
     for m in range(M):
         for t in range(T):
             error[m, t] = Y[t, experts[m]] - y[t]
         for t in range(T):
-            asleep[m, t] = 1.0 if np.isnan(error[m, t]) else 0.0
-            error[m, t] = 0.0 if np.isnan(error[m, t]) else error[m, t]
-            awake[t] += 1 - asleep[m, t]
-            mean[t] += error[m, t]
-            size[t] = max(size[t], abs(error[m, t]), 1e-290)
+            awake[t] += 0.0 if np.isnan(error[m, t]) else 1.0
+            mean[t] += _or_zero(error[m, t])
+            size[t] = max(size[t], abs(_or_zero(error[m, t])))
     for t in range(T):
-        mean[t] /= awake[t]
+        mean[t] = mean[t] / awake[t] / size[t]
         noise[t] = ROUNDING * (1 + abs(y[t]) / size[t])
     for m in range(M):
         for t in range(T):
-            gap[m, t] = (1 - asleep[m, t]) * (mean[t] - error[m, t]) / size[t]
             error[m, t] /= size[t]
-    return Errors(experts, error, gap, asleep, awake, size, noise)
+    return Errors(experts, error, mean, awake, size, noise)
 
 # %% ../../nbs/1_method/07_solver.ipynb #8ad098ce
 @vector_kernel
@@ -105,7 +106,7 @@ def _fill_sleepers(G: Floats, errors: Errors) -> None:
         total[t] /= errors.awake[t]
     for m in range(M):
         for t in range(T):
-            G[m, t] += errors.asleep[m, t] * total[t]
+            G[m, t] += total[t] if np.isnan(errors.error[m, t]) else 0.0
 
 # %% ../../nbs/1_method/07_solver.ipynb #eedd6204
 STABLE, DIRECTIONAL, SYMMETRIC = range(len(VARIANTS))
@@ -127,21 +128,24 @@ def compiled_scores(
 ) -> Floats:
     "G, of shape (M, T)."
     M, T = errors.error.shape
-    G, C, strength = np.empty((M, T)), np.empty((M, T)), np.empty(T)
+    G, strength = np.empty((M, T)), np.empty(T)
+    C = np.empty((0 if variant == STABLE else M, T))
     for t in range(T):
         unit = _unit_of_correction(errors.size[t], variant, order)
-        strength[t] = 0.0 if variant == STABLE else lam * unit
+        strength[t] = lam * unit
     for m in range(M):
         for t in range(T):
-            gap = errors.gap[m, t]
-            G[m, t] = 0.5 * errors.error[m, t] * errors.error[m, t]
+            G[m, t] = 0.5 * _or_zero(errors.error[m, t]) ** 2
+    for m in range(len(C)):
+        for t in range(T):
+            gap = _or_zero(errors.mean[t] - errors.error[m, t])
             C[m, t] = -gap * gap if variant == SYMMETRIC else gap
     squared = int(np.int64(2))  # a bare literal would compile _normalize twice
     if order != SCORE:
         _normalize(G, errors, eps, squared)
     if order == EACH:
         _normalize(C, errors, eps, squared - (variant != SYMMETRIC))
-    for m in range(M):
+    for m in range(len(C)):
         for t in range(T):
             G[m, t] += strength[t] * C[m, t]
     if order != LOSS:
@@ -169,7 +173,7 @@ def _scale_masses(
 def _move_masses(G: Floats, A: Floats, S: Floats, before: Floats, w: Floats) -> None:
     "Bring A from the weights `before` to `w`, and total its rows in S."
     for m in range(len(w)):
-        change, before[m] = before[m] - w[m], w[m]
+        change = before[m] - w[m]
         if abs(change) < 1e-5:
             _scale_masses(G, A, S, m, change, 2)
         elif abs(change) < 3e-4:
@@ -231,27 +235,45 @@ def _signal(G: Floats, A: Floats, S: Floats, share: Floats, g: Floats) -> None:
         for t in range(len(S)):
             first += G[m, t] * (S[t] - A[m, t]) * share[t]
             second += G[n, t] * (S[t] - A[n, t]) * share[t]
-        g[n], g[m] = second, first
+        g[m] += first
+        g[n] += second if n > m else 0.0
 
 # %% ../../nbs/1_method/07_solver.ipynb #01d68829
+@kernel
+def _in_blocks(scores: Floats) -> Floats:
+    M, T = scores.shape
+    blocks = (T + 255) // 256
+    rows = (T + 8 * blocks - 1) // (8 * blocks) * 8
+    G = np.zeros((blocks, M, rows))
+    for b in range(blocks):
+        for m in range(M):
+            source = scores[m, b * rows : (b + 1) * rows]
+            for t in range(len(source)):
+                G[b, m, t] = source[t]
+    return G
+
+
 @vector_kernel
 def solve(scores: Floats, eta: float, solver: Solver) -> Floats:
     "Algorithm 1's iterations, on scores of shape (M, T)."
-    M, T = len(scores), -(-scores.shape[1] // 8) * 8
-    G, A, S, share = np.zeros((M, T)), np.ones((M, T)), np.empty(T), np.empty(T)
-    for m in range(M):
-        for t in range(scores.shape[1]):
-            G[m, t] = scores[m, t]
-    w, before, g = np.full(M, 1 / M), np.zeros(M), np.empty(M)
+    G = _in_blocks(scores)
+    blocks, M, rows = G.shape
+    A, S, share = np.ones(G.shape), np.empty(rows), np.empty(rows)
+    w, before, g = np.full(M, 1 / M), np.zeros(M), np.zeros(M)
     for _ in range(solver.iterations if M > 1 else 0):
-        for t in range(T):
-            S[t], share[t] = 0.0, solver.eps
-        if solver.order == LOSS:
-            _exact_masses(G, A, S, w, share)
-        else:
-            _move_masses(G, A, S, before, w)
-        for t in range(T):
-            share[t] = 1 / ((M - 1) * S[t] + share[t])
-        _signal(G, A, S, share, g)
+        for b in range(blocks):
+            for t in range(rows):
+                S[t], share[t] = 0.0, solver.eps
+            if solver.order == LOSS:
+                _exact_masses(G[b], A[b], S, w, share)
+            else:
+                _move_masses(G[b], A[b], S, before, w)
+            for t in range(rows):
+                share[t] = 1 / ((M - 1) * S[t] + share[t])
+            _signal(G[b], A[b], S, share, g)
+        for m in range(M):
+            before[m] = w[m]
         _step(w, g, eta, solver)
+        for m in range(M):
+            g[m] = 0.0
     return w

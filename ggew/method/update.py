@@ -89,12 +89,9 @@ def gibbs_weights(
     rows, experts = answered.any(axis=1), answered.any(axis=0)
     if not rows.any():
         return np.full(Y.shape[1], 1 / Y.shape[1])
-    with np.errstate(over="ignore", invalid="ignore"):
-        G = gibbs_scores(Y[rows][:, experts], y[rows], variant, lam, normalize, eps)
-    if not np.isfinite(G).all():
-        raise ValueError(
-            "The squared errors overflow: rescale the data, or use ggew.Gibbs."
-        )
+    if np.nanmax(np.abs(Y - y[:, None])) > 1e150:
+        raise ValueError("Squared errors overflow: rescale the data, or use ggew.Gibbs.")
+    G = gibbs_scores(Y[rows][:, experts], y[rows], variant, lam, normalize, eps)
     w = np.zeros(Y.shape[1])
     w[experts] = iterate(G, eta, iterations, clip, floor, eps)
     return w
