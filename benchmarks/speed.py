@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -44,16 +43,21 @@ def traffic() -> tuple[str, pd.DataFrame]:
 def local_ucb() -> Lines:
     name, df = traffic()
     models, methods = list(df.columns[4:]), [f"ucb_{variant}" for variant in VARIANTS]
-    combine(df, methods)
+
+    def plain(frame: pd.DataFrame) -> list[np.ndarray]:
+        return [plain_replay(frame, models, partial(PlainLocalUCB, v)) for v in VARIANTS]
+
+    # Traffic's errors are small enough for the paper's fixed ε to show, so enlarge them.
+    sample = df[:3000].assign(**df[["y", *models]] * 1e5)
+    compiled = combine(sample, methods).forecasts[methods].T
+    np.testing.assert_allclose(compiled, plain(sample), rtol=1e-9)
+
     speedups: dict[int, list[float]] = {1: [], 2: []}
-    for _ in range(3):
-        began = time.perf_counter()
-        plain = [plain_replay(df, models, partial(PlainLocalUCB, v)) for v in VARIANTS]
-        on_numpy = time.perf_counter() - began
+    for _ in range(2):
+        on_numpy = seconds(partial(plain, df))
         for jobs, found in speedups.items():
             run = partial(combine, df, methods, n_jobs=jobs)
             found += [on_numpy / seconds(run) for _ in range(3)]
-    np.testing.assert_allclose(combine(df, methods).forecasts[methods].T, plain, rtol=1e-9)
     for jobs, found in speedups.items():
         yield (
             f"Three Local-UCB methods on {name}, n_jobs={jobs}: speed over NumPy",
