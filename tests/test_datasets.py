@@ -59,10 +59,14 @@ def rar(content, name=b"a.csv", declared=None):
     return start + block(0x74, 0x8000, entry + name) + content + block(0x7B, 0, b"")
 
 
+try:
+    import libarchive
+except (ImportError, OSError, AttributeError, TypeError):  # the package, or its C library
+    libarchive = None
+
+
 def need_libarchive():
-    try:
-        import libarchive  # noqa: F401
-    except (ImportError, OSError, AttributeError, TypeError):
+    if libarchive is None:
         pytest.skip("libarchive is not installed")
 
 
