@@ -232,6 +232,7 @@ def smape(df):
 
 @pytest.mark.parametrize("frequency", ["yearly", "quarterly", "hourly"])
 def test_m4_gives_the_official_smapes(data, frequency):
+    need_libarchive()
     official = pd.read_csv(data / "expected/m4_smape.csv", index_col=0)[frequency]
     assert smape(load_m4(frequency, data)).round(3).to_dict() == official.to_dict()
 
